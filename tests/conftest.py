@@ -5,6 +5,8 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+pytest_plugins = ["tests.support.service_fixtures", "tests.support.socket_fixtures"]
+
 
 @pytest.fixture(scope="session")
 def captures():

@@ -5,7 +5,7 @@ import signal
 import psutil
 import pytest
 
-from tests.service.faults.sitecustomize import CRASH, HANG, SLOW
+from tests.support.faults.sitecustomize import CRASH, HANG, SLOW
 from tests.support.service import Service, is_running, wait_until
 from tests.support.wire import Wire
 

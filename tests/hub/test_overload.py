@@ -4,7 +4,7 @@ import signal
 
 import zmq
 
-from tests.service.faults.sitecustomize import SLOW
+from tests.support.faults.sitecustomize import SLOW
 from tests.support.service import Service, wait_until
 from tests.support.wire import Wire, cpi_frames, paper_cubes
 

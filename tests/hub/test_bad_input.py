@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import zmq
 
-from tests.service.faults.sitecustomize import DEFECT
 from tests.support.bad_messages import for_bad_messages
+from tests.support.faults.sitecustomize import DEFECT
 from tests.support.service import Service, wait_until
 from tests.support.wire import Wire, cpi_frames, paper_cubes
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from benchmarks._traffic import check, estimates, sending, subscription
-from tests.support.corners import CASCADE, MANY_CHANNELS, WIDE, corner, cost_of, samples_for
+from tests.support.corners import CASCADE, MANY_CHANNELS, WIDE, WIDE_PLANAR, corner, cost_of, samples_for
 from tests.support.namespace import isolated
 from tests.support.service import Service, wait_until
 from tests.support.wire import PAPER_RX, PAPER_TX, Wire, cpi_frames, paper_cubes
@@ -87,6 +87,7 @@ def neighbours(seconds=60):
         "small": max(small, key=lambda pair: pair[0].work_s)[1],
         "full": {"shape": [32, 3, 4], "tx": PAPER_TX, "rx": PAPER_RX},  # only its scene is dear
         "wide": WIDE,
+        "refused": WIDE_PLANAR,
     }
     samples = {name: samples_for(fields, lines=RIDGE).tobytes() for name, fields in dear.items()}
 

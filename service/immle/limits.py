@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from immle import sizes
 from immle._types import FloatArray
 from immle.radar import Radar
 from immle.settings import Settings
@@ -38,10 +39,11 @@ class Cost(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """The sizes of one problem. These follow `plan`, `array.geometry` and `clutter.covariance`.
+    """The sizes of one problem.
 
     Attributes:
         dopplers, beams: The two sides of the search's grid.
+        scanned: The sines of DOD and DOA together, if they are searched one after the other.
         beam_terms: The products in one beam, which a bistatic array forms one side at a time.
         stretches: The runs of cells that have a clutter model each.
         temporal, joint: The dimensions of a model's covariance over pulses, and over pulses and channels.
@@ -56,11 +58,12 @@ class _Sizes(NamedTuple):
     channels: int
     dopplers: int
     beams: float
+    scanned: float
     beam_terms: int
     stretches: int
     temporal: int
     joint: int
-    sectors: float
+    sectors: int
     searches: int
     together: int
     turns: int
@@ -72,16 +75,16 @@ class _Sizes(NamedTuple):
 
 def check(radar: Radar, shape: tuple[int, ...], settings: Settings, count: int | None) -> Cost:
     """Return the cost of CPIs of this shape with `count` targets, or raise an `OverLimit`."""
-    sizes = _sizes(radar, shape, settings, count)
-    work_s, memory, state_bytes = _work_s(sizes, settings), _memory_bytes(sizes), _state_bytes(sizes)
+    n = _sizes(radar, shape, settings, count)
+    work_s, memory, state_bytes = _work_s(n, settings), _memory_bytes(n), _state_bytes(n)
     cost = Cost(sum(work_s.values()), sum(memory.values()), state_bytes)
     allowed_s = settings.max_work_s * (1 + math.prod(shape) / 1e6)
     if not cost.work_s <= allowed_s:
         need = f"about {cost.work_s:,.1f} s of work, over the limit of {allowed_s:,.1f} s for its size"
-        raise _refusal(need, work_s, sizes, "max_work_s")
+        raise _refusal(need, work_s, n, "max_work_s")
     if not (memory_mb := cost.memory_bytes / _MEGABYTE) <= settings.max_memory_mb:
         need = f"about {memory_mb:,.0f} MB of memory, over the limit of {settings.max_memory_mb:,g}"
-        raise _refusal(need, memory, sizes, "max_memory_mb")
+        raise _refusal(need, memory, n, "max_memory_mb")
     return cost
 
 
@@ -89,7 +92,7 @@ def _refusal(need: str, parts: dict[str, float], n: _Sizes, setting: str) -> Ove
     cells = f"{n.cells:,} range cell{'s' * (n.cells > 1)}"
     cause, way_out = {
         "search": (
-            f"the search of {n.beams:,.0f} beams x {n.dopplers:,} Dopplers x {cells}",
+            f"the search of {n.beams + n.scanned:,.0f} beams x {n.dopplers:,} Dopplers x {cells}",
             "check that positions are in wavelengths, send a shorter array or fewer pulses or cells",
         ),
         "clutter": (
@@ -111,6 +114,9 @@ def _refusal(need: str, parts: dict[str, float], n: _Sizes, setting: str) -> Ove
 def _work_s(n: _Sizes, settings: Settings) -> dict[str, float]:
     points, responses = n.searches * n.dopplers * n.beams, n.stretches * n.sectors * n.dimensions * n.beams
     search_s = points * (2.4e-8 + 4e-10 * n.beam_terms + 1e-10 * n.channels)
+    search_s += (
+        n.searches * (n.dopplers + sizes.FINE_PEAKS) * n.scanned * (2e-9 * n.beam_terms + 2e-10 * n.channels)
+    )
     search_s += n.channels * (4e-7 * n.stretches * n.beams + 3e-10 * responses)
     if settings.estimator != "streaming":  # each pass seeks each target again, on a finer grid
         rows = min(n.pulses, 2 * n.channels)
@@ -128,7 +134,7 @@ def _work_s(n: _Sizes, settings: Settings) -> dict[str, float]:
 def _memory_bytes(n: _Sizes) -> dict[str, float]:
     responses = n.sectors * n.dimensions * (16 * n.beams + 24 * n.channels)
     return {
-        "search": 40 * n.beams * (n.dopplers + n.channels) + responses,
+        "search": 40 * n.beams * (n.dopplers + n.channels) + responses + 40 * n.scanned * n.channels,
         "clutter": 4 * _state_bytes(n) + 120 * n.dimensions**2,
         "fit": (300 + (100 + 16 * n.turns) * n.together) * n.pulses * n.channels,
         "samples": n.cells * (4200 + 64 * n.pulses * n.channels),
@@ -136,47 +142,52 @@ def _memory_bytes(n: _Sizes) -> dict[str, float]:
 
 
 def _state_bytes(n: _Sizes) -> int:
-    """A model has four matrices over the channels, two of each other kind, and tables of fixed size."""
-    model = _COMPLEX_BYTES * (4 * n.channels**2 + 2 * n.temporal**2 + 2 * n.joint**2) + 24_000
+    """A model has four matrices over the channels, two of each other kind, and parts of fixed size."""
+    entries = 4 * n.channels**2 + 2 * n.temporal**2 + 2 * n.joint**2 + sizes.PENDING_SAMPLES
+    model = _COMPLEX_BYTES * entries + 28_000
     return n.stretches * model + n.cells * (_COMPLEX_BYTES * n.channels + 100)
 
 
 def _sizes(radar: Radar, shape: tuple[int, ...], settings: Settings, count: int | None) -> _Sizes:
     cells, pulses, channels = math.prod(shape[:-3]), shape[-3], radar.channels
-    is_lone, targets = cells < 8, min(count or _USUAL_TARGETS, 1_000_000)
-    dopplers = 1 << math.ceil(math.log2(1.6 * pulses)) if pulses > 1 else 1
-    beams = _beams(radar, settings, count is not None)
-    fold = min(192 // channels, pulses // (4 if is_lone else 2))
+    is_lone, targets = sizes.is_lone(cells), min(count or _USUAL_TARGETS, 1_000_000)
+    dopplers, fold = sizes.doppler_bins(pulses), sizes.fold_of(cells, pulses, channels)
     joint = fold * channels if fold > 1 else 0
     turns = len(radar.tx) if radar.tdm and pulses > 1 else 1
     varies_with_doppler = joint or turns > 1
     is_two_sided = not radar.monostatic and min(len(radar.tx), len(radar.rx)) > 1
+    sines, scanned = _sines_of(radar, settings, count is not None), 0.0
+    # The count of beams can be twice the true one, so up to there all of them may be searched.
+    if is_two_sided and settings.estimator == "streaming" and math.prod(sines) > 2 * sizes.MOST_BEAMS:
+        sines, scanned = [min(each, 1.5 * sizes.SAMPLED_SINES) for each in sines], sum(sines)
+    beams = math.prod(sines)
     return _Sizes(
         cells,
         pulses,
         channels,
         dopplers,
         beams,
+        scanned,
         beam_terms=len(radar.tx) if is_two_sided else channels,
-        stretches=min(max(cells // 48, 1), 16),
-        temporal=pulses if pulses <= 256 else 0,
+        stretches=len(sizes.stretches_of(cells)),
+        temporal=pulses if pulses <= sizes.MOST_PULSES else 0,
         joint=joint,
-        sectors=min(dopplers, max(2, 2**22 / max(channels, joint) / beams)) if varies_with_doppler else 1,
+        sectors=sizes.sectors_of(dopplers, max(channels, joint) * beams) if varies_with_doppler else 1,
         searches=cells + (4 * targets if is_lone else targets + 6),
         together=targets if is_lone else _USUAL_TARGETS,
         turns=turns,
     )
 
 
-def _beams(radar: Radar, settings: Settings, confined: bool) -> float:
-    """Return the directions of the grid, without making it. A `confined` one keeps to the field of view."""
+def _sines_of(radar: Radar, settings: Settings, confined: bool) -> list[float]:
+    """Return the grid's sines along each angle, without making it. If `confined` it keeps to the view."""
     views = settings.field_of_view_deg, settings.elevation_view_deg
     azimuths, elevations = (np.ptp(np.sin(np.radians(view))) if confined else 2.0 for view in views)
     with np.errstate(all="ignore"):
         tx, rx, heights = radar.coordinates()
         sides = [tx + rx] if radar.monostatic else [tx, rx]
-        beams = math.prod(_sines(side, azimuths) for side in sides) * _sines(heights, elevations)
-    return beams if beams < math.inf else math.inf
+        counts = [*(_sines(side, azimuths) for side in sides), _sines(heights, elevations)]
+    return [count if count < math.inf else math.inf for count in counts]
 
 
 def _sines(positions: FloatArray, width: float) -> float:

@@ -19,7 +19,7 @@ from immle.settings import Settings
 from immle.state import Memory, State
 from immle.streaming import cpi as streaming
 from immle.streaming import migration, views
-from immle.streaming.memory import Learnt
+from immle.streaming.memory import LazyMemory, Learnt
 from immle.streaming.plan import Plan, plan_of
 from immle.tracking.assignment import assign
 
@@ -42,20 +42,18 @@ def step(state: State | None, cpi: Cpi, settings: Settings = _DEFAULTS) -> tuple
 def measure(memory: Memory, cpi: Cpi, settings: Settings) -> tuple[Memory, Result]:
     """Do the part of `step` that comes before tracking."""
     count = settings.num_targets if cpi.num_targets is None else cpi.num_targets
-    key = _key(cpi.radar, cpi.samples.shape, settings, count)
+    key, ranged = _key(cpi.radar, cpi.samples.shape, settings, count), cpi.samples.ndim == 4
     plan, samples = _prepared(cpi, settings, count is not None)
-    if "key" in memory and memory["key"].item() != key.item():
+    if memory.get("key", key).item() != key.item():
         memory = migration.from_release(memory, plan, cpi, settings, count is not None)
     if settings.estimator == "streaming":
-        learnt, result = streaming.measure(
-            plan, Learnt.from_arrays(memory), samples, count, cpi.samples.ndim == 4
-        )
-        memory = learnt.to_arrays()
+        learnt, result = streaming.measure(plan, Learnt.from_arrays(memory), samples, count, ranged)
+        memory = LazyMemory(learnt, key)
     else:
         from immle.classic import cells  # its kernels load only for those who ask for them
 
-        memory, result = cells.measure(plan, memory, samples, count, cpi.samples.ndim == 4)
-    memory["key"] = key
+        memory, result = cells.measure(plan, memory, samples, count, ranged)
+        memory = {**memory, "key": key}
     if clipped := clipped_share(cpi.samples):
         result = replace(result, health=replace(result.health, clipped_share=clipped))
     return memory, result

@@ -111,7 +111,7 @@ class Radar:
     @property
     def is_planar(self) -> bool:
         """Whether the elements of an array differ in height, so that elevation is measured."""
-        return any(len(set(heights or ())) > 1 for heights in (self.tx_height, self.rx_height))
+        return len(set(self.tx_height or ())) > 1 or len(set(self.rx_height or ())) > 1
 
     @property
     def sites(self) -> tuple[tuple[float, float, float], tuple[float, float, float]]:

@@ -1,5 +1,6 @@
 """What one stream carries from CPI to CPI."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from immle.tracking import TrackerState
 
-Memory = dict[str, np.ndarray]
+Memory = Mapping[str, np.ndarray]
 """An estimator's named arrays. Empty when cold."""
 
 

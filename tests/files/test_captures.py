@@ -54,6 +54,15 @@ def test_ti77_gives_the_stated_targets_and_no_other_static_one_at_their_range(ti
     check_stated_targets(message, name)
 
 
+@pytest.mark.parametrize("name", STATED)
+def test_the_walls_and_leakage_of_ti77_are_no_misfit_of_its_array(ti77, name):
+    assert "misfit" not in immle("estimate", *ti77(name)).err
+
+
+def test_channels_out_of_order_are_a_misfit_of_ti77(ti77):
+    assert "misfit" in immle("estimate", *ti77("30"), "--channel-order", "0,2,1,3,4,6,5,7").err
+
+
 @pytest.mark.parametrize("name", ["-10", "50"])
 def test_a_calibration_made_at_30_degrees_holds_at_other_angles(ti77, name, tmp_path):
     made = immle("calibrate", *ti77("30"), "--angle", 30, "--out", tmp_path / "cal.toml")

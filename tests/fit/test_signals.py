@@ -78,10 +78,24 @@ def test_a_fluctuating_target_has_no_doppler(random):
     assert sum(result.targets[0].doppler is None for result in results) >= 38
 
 
-def test_an_accelerating_target_is_one_target(random):
+@pytest.mark.parametrize("seed", [1, 12, 23, 55])
+def test_an_accelerating_target_is_one_target(seed):
+    random = np.random.default_rng(seed)
     chirp = np.exp(1j * np.pi * (np.arange(64) / 64) ** 2)[:, None, None]
     for result in stream([chirp * line(-20, -30, 0.1, 10, 64) + clutter(random, 64) for _ in range(10)]):
         np.testing.assert_allclose(angles(result), [[-20, -30]], atol=0.5)
+
+
+@pytest.mark.parametrize("steady", [0, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_array_error_of_a_strong_fluctuating_target_is_no_further_target(seed, steady):
+    random, radar = np.random.default_rng(seed), immle.Radar((0, 2, 4), RX, monostatic=True)
+    echo = (1 + 0.1 * gaussian(random, 3, 4)) * line(20, 20, 0.1, 40, 32, radar.tx)
+    cubes = gaussian(random, 6, 24, 32, 3, 4)
+    cubes[:, 10] += (steady + gaussian(random, 6, 32, 1, 1)) * echo
+    for result in stream(cubes, radar) + stream(cubes[:, 10], radar):
+        found = [target.doa_deg for target in result.targets if target.range_bin in (10, None)]
+        assert found == [pytest.approx(20, abs=1)]
 
 
 def test_a_static_target_stays_in_slow_clutter_unless_static_returns_are_removed(random):

@@ -14,10 +14,10 @@ from immle.array.geometry import Geometry
 from immle.streaming.plan import plan_of
 from immle_service.config import Config
 from immle_service.hub.admission import Admission
-from tests.service.faults.sitecustomize import HANG
 from tests.support.command import echo, noise
 from tests.support.command import immle as command
-from tests.support.corners import CASCADE, MANY_CHANNELS, WIDE, corner, cost_of, radar_of, samples_for
+from tests.support.corners import CASCADE, MANY_CHANNELS, WIDE_PLANAR, corner, cost_of, radar_of, samples_for
+from tests.support.faults.sitecustomize import HANG
 from tests.support.service import Service, wait_until
 from tests.support.wire import PAPER_RX, PAPER_TX, Wire, cpi_frames
 
@@ -28,8 +28,8 @@ WIDE_CAUSE = r"most of it for the search of [\d,]+ beams x 256 Dopplers x 1 rang
 @pytest.mark.parametrize(
     ("fields", "settings", "words"),
     [
-        (WIDE, {}, WIDE_CAUSE),
-        (WIDE, {"max_work_s": 1e6}, r"MB of memory, over the limit of 2,048, .* raise max_memory_mb"),
+        (WIDE_PLANAR, {}, WIDE_CAUSE),
+        (WIDE_PLANAR, {"max_work_s": 1e6}, r"MB of memory, over the limit of 2,048, .* raise max_memory_mb"),
         (PAPER, {"num_targets": 60}, "the fit of 60 targets to 15 pulses x 12 channels"),
         (PAPER | {"rx": [0, 1, 2, 1e300]}, {}, "positions are in wavelengths"),
         (PAPER | {"tx": [0, 1e9, 2e9]}, {}, "positions are in wavelengths"),
@@ -38,13 +38,14 @@ WIDE_CAUSE = r"most of it for the search of [\d,]+ beams x 256 Dopplers x 1 rang
 )
 def test_the_library_names_the_cause_and_the_setting(fields, settings, words):
     with pytest.raises(ValueError, match=words):
-        immle.estimate(np.ones(fields["shape"], complex), fields["tx"], fields["rx"], **settings)
+        immle.step(None, Cpi(np.ones(fields["shape"], complex), radar_of(fields)), Settings(**settings))
 
 
 def test_the_command_line_has_the_same_limit(tmp_path):
-    np.save(tmp_path / "wide.npy", samples_for(WIDE))
-    positions = ",".join(map(str, WIDE["tx"]))
-    outcome = command("estimate", tmp_path / "wide.npy", "--tx", positions, "--rx", positions)
+    np.save(tmp_path / "wide.npy", samples_for(WIDE_PLANAR))
+    tx, heights = (",".join(map(str, WIDE_PLANAR[name])) for name in ("tx", "rx_height"))
+    array = "--tx", tx, "--rx", tx, "--rx-height", heights, "--monostatic"
+    outcome = command("estimate", tmp_path / "wide.npy", *array)
     assert (outcome.status, outcome.out) == (2, "")
     assert "over the limit of 5.0 s" in outcome.err and "raise max_work_s" in outcome.err
 
@@ -58,9 +59,10 @@ def test_the_predicted_beams_are_those_of_the_grid_or_a_few_more():
     checked = 0
     for radar in map(radar_of, headers):
         for view_deg, confined in ((-90.0, 90.0), False), ((-10.0, 30.0), True):
-            predicted = limits._beams(radar, Settings(field_of_view_deg=view_deg), confined)
+            predicted = math.prod(limits._sines_of(radar, Settings(field_of_view_deg=view_deg), confined))
             if predicted * radar.channels < 5e5:
-                beams = len(Geometry(radar, (view_deg, (-90.0, 90.0)), 1, confined, ()).grid.sines)
+                grid = Geometry(radar, (view_deg, (-90.0, 90.0)), 1, confined, ()).grid
+                beams = len(grid.sides.dods) * len(grid.sides.doas) or len(grid.sines)
                 assert 0.95 * beams <= predicted <= 2 * beams
                 checked += 1
     assert checked > 30
@@ -92,7 +94,7 @@ def test_the_grids_of_past_radars_are_let_go(monkeypatch):
 def test_dear_streams_leave_a_worker_and_too_dear_ones_get_none(faults):
     dear = {**PAPER, "num_targets": 20}
     with Service("--workers", 2, "--worker-timeout-s", 600, env=faults) as service, Wire(service) as wire:
-        wire.send("wide", 0, samples_for(WIDE), **WIDE)
+        wire.send("wide", 0, samples_for(WIDE_PLANAR), **WIDE_PLANAR)
         error = wire.take("error", "wide")
         assert error["code"] == "over_limit" and "max_work_s" in error["message"]
         for name in "abcd":

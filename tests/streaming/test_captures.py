@@ -30,6 +30,14 @@ def test_each_cube_keeps_its_stated_targets_over_200_repeats(captures, name, noi
     assert not {0, 200} & set(wrong)
 
 
+@pytest.mark.parametrize("count", [None, 1])
+def test_the_mountaintop_jammer_is_the_one_target_of_any_cell(captures, count):
+    cube = loadmat(captures / "mountaintop" / "stap3001v1.mat")["cpi1"].reshape(16, -1, 1, 14)
+    for cell in range(20, 400, 10):
+        (target,) = immle.estimate(cube[:, cell], [0], 0.483 * np.arange(14), num_targets=count).targets
+        assert target.doa_deg == pytest.approx(42, abs=1)
+
+
 def test_the_mountaintop_test_target_is_among_few_reports(captures):
     pulses = loadmat(captures / "mountaintop" / "t38pre01v1_cpi_6.mat")["cpi1"].reshape(16, 403, 14)
     microseconds = np.arange(100) - 49.5  # a chirp of 500 kHz in 100 µs

@@ -35,18 +35,8 @@ def test_sea_clutter_is_whitened(captures):
     assert_within_limits(stream.sea(CPIS, 0, captures / "ipix" / "hi.npy"), 1)
 
 
-@pytest.fixture(scope="module")
-def sea_alone(captures):
-    return list(stream.sea_alone(CPIS, 0, captures / "ipix" / "hi.npy"))
-
-
-def test_sea_clutter_alone_gives_few_false_targets(sea_alone):
-    assert_within_limits(sea_alone[:1], 1)
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="a burst of a few CPIs confirms a track")
-def test_sea_clutter_alone_gives_few_false_targets_and_no_track(sea_alone):
-    assert_within_limits(sea_alone, 2)
+def test_sea_clutter_alone_gives_few_false_targets_and_no_track(captures):
+    assert_within_limits(list(stream.sea_alone(CPIS, 0, captures / "ipix" / "hi.npy")), 2)
 
 
 def test_changed_clutter_is_relearnt():

@@ -8,7 +8,15 @@ from immle import Radar, Settings, limits
 
 _SPARSE = [0, 163.18, 167.41, 200.24, 403.74, 445.39, 505.49, 512]
 WIDE = {"shape": [128, 8, 8], "tx": _SPARSE, "rx": _SPARSE}
-"""64 kB of samples that ask for a search of a billion points."""
+"""64 kB of samples with a billion points to search, which can be done one angle after the other."""
+WIDE_PLANAR = {
+    "shape": [128, 8, 8],
+    "tx": [0.3 * place for place in _SPARSE],
+    "rx": [0.3 * place for place in _SPARSE],
+    "rx_height": [0.7 * _SPARSE[3 * k % 8] for k in range(8)],
+    "monostatic": True,
+}
+"""Nearly as many, where that cannot be done."""
 MANY_CHANNELS = {"shape": [2, 16, 32], "tx": [16 * k for k in range(16)], "rx": [k / 2 for k in range(32)]}
 CASCADE = {
     "shape": [256, 128, 12, 16],

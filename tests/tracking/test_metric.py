@@ -246,3 +246,9 @@ def test_a_still_track_does_not_leap_to_another_still_reflector():
     rng = np.random.default_rng(0)
     history = follow([[seen(rng, place, speed=0.0)] for place in [(0, 3)] * 6 + [(0, 4)] * 4], step_s=0.5)
     assert [(track.id, round(track.y_m, 1)) for track in history[-1]] == [(1, 3), (2, 4)]
+
+
+def test_a_doubtful_target_needs_nine_estimates():
+    rng = np.random.default_rng(0)
+    history = follow([[replace(seen(rng, (1, 5)), doubtful=True)] for _ in range(9)])
+    assert [(track.id, track.status) for (track,) in history[-2:]] == [(1, "tentative"), (1, "confirmed")]

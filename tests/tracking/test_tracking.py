@@ -53,6 +53,14 @@ def test_a_tentative_track_may_miss_once():
     assert statuses(follow([seen, [], seen, []]))[-1] == ""
 
 
+def test_a_doubtful_target_needs_nine_estimates_and_may_miss_more():
+    seen = [at(10, doubtful=True)]
+    assert statuses(follow([seen] * 9))[-2:] == ["1:tentative", "1:confirmed"]
+    assert statuses(follow([seen, seen, seen, []] * 2 + [seen] * 3))[-1] == "1:confirmed"
+    assert statuses(follow([seen] * 6 + [[], []]))[-1] == ""
+    assert statuses(follow([seen, seen, [at(10)]]))[-1] == "1:tentative"
+
+
 def test_the_least_settings_confirm_and_delete_at_once():
     assert statuses(follow([[at(10)], []], track_confirm_cpis=1, track_coast_cpis=0)) == ["1:confirmed", ""]
 

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from immle.array.geometry import Geometry
-from immle.array.plane import Plane
+from immle.array.plane import Plane, Sines
 
 Angle = tuple[float | None, float | None]
 """Degrees, and their standard deviation."""
@@ -34,44 +32,38 @@ def direction_of(
     geometry: Geometry, place: list[float], variances: list[float], covariance: float
 ) -> Direction | None:
     """Return the direction of a fitted place, given its sines' (co)variances; None if it is out of view."""
-    axes = geometry.axes
-    sines = [axis.fold(sine) for axis, sine in zip(axes, place, strict=False)]
-    if geometry.plane is None:
-        if not all(axis.sees(sine) for axis, sine in zip(axes, sines, strict=True)):
-            return None
-        margins = (_ALIAS_DEVIATIONS * math.sqrt(variance) for variance in variances)
-        ambiguous = any(axis.is_ambiguous(*pair) for axis, *pair in zip(axes, sines, margins, strict=False))
-        shown = sines
+    axes, plane, ambiguous, cycles = geometry.axes, geometry.plane, False, 0.0
+    shown = sines = [axis.fold(place[side]) for side, axis in enumerate(axes)]
+    if plane is None:
+        for side, axis in enumerate(axes):
+            if not axis.sees(sines[side]):
+                return None
+            ambiguous |= axis.is_ambiguous(sines[side], _ALIAS_DEVIATIONS * math.sqrt(variances[side]))
     else:
-        aliases, outside = geometry.plane.aliases(np.array(sines))
-        sines, margin = aliases[0].tolist(), _ALIAS_DEVIATIONS * math.sqrt(max(variances[:2]))
-        if outside[0] > max(math.hypot(*sines) - 1, 0.0) + 1e-6 and not geometry.confined:
+        margin = _ALIAS_DEVIATIONS * math.sqrt(max(variances[:2]))
+        (outside, alias), *others = plane.aliases(sines[0], sines[1], margin)
+        if outside > max(math.hypot(*alias) - 1, 0.0) + 1e-6 and not geometry.confined:
             return None
-        ambiguous = bool((outside[1:] <= outside[0] + margin).any())
-        shown, variances, covariance = _azimuth_and_elevation(geometry.plane, sines, variances, covariance)
+        sines, ambiguous = list(alias), bool(others and others[0][0] <= outside + margin)
+        shown, variances, covariance = _azimuth_and_elevation(plane, alias, variances, covariance)
     angles: dict[int | None, Angle] = {None: (None, None)}
-    angles |= {side: degrees(sine, variances[side]) for side, sine in enumerate(shown)}
+    for side, axis in enumerate(axes):
+        angles[side] = degrees(shown[side], variances[side])
+        cycles += axis.middle * place[side] + axis.first * (sines[side] - place[side])
+    correlation = covariance / math.sqrt(variances[0] * variances[1])
     return Direction(
-        angles[geometry.dod],
-        angles[geometry.doa],
-        angles[geometry.elevation],
-        covariance / math.sqrt(variances[0] * variances[1]),
-        ambiguous,
-        sum(
-            axis.middle * fitted + axis.first * (sine - fitted)
-            for axis, fitted, sine in zip(axes, place, sines, strict=False)
-        ),
+        angles[geometry.dod], angles[geometry.doa], angles[geometry.elevation], correlation, ambiguous, cycles
     )
 
 
 def _azimuth_and_elevation(
-    plane: Plane, sines: list[float], variances: list[float], covariance: float
+    plane: Plane, sines: Sines, variances: list[float], covariance: float
 ) -> tuple[list[float], list[float], float]:
     """Return sin az = u/√(1 - v²) and sin el = v, with their variances and covariance.
 
     A fit beyond the field of view is moved to its edge, and is as doubtful as that move is long.
     """
-    u, v = plane.nearest_in_view(np.array(sines)).tolist()
+    u, v = plane.nearest_in_view(sines)
     moved = math.dist((u, v), sines) ** 2
     level = max(1 - v**2, 1e-12)
     slope, of_u, of_v = u * v / level, variances[0] + moved, variances[1] + moved

@@ -27,6 +27,8 @@ def dither(data: ComplexArray, power: float, turn: int) -> None:
 
 @kernel
 def _add(values: ComplexArray, noise: ComplexArray, start: int, amplitude: float) -> None:
-    for index in range(len(values)):
-        values[index] += scaled(noise[start], amplitude)
-        start = start + 1 if start + 1 < len(noise) else 0
+    while len(values):
+        run = noise[start : start + len(values)]
+        for index in range(len(run)):
+            values[index] += scaled(run[index], amplitude)
+        values, start = values[len(run) :], 0

@@ -9,9 +9,9 @@ import numpy as np
 from immle._types import FloatArray, IntArray
 from immle.array.geometry import Manifold
 
-_STRONGEST = 5  # the targets of a CPI that are asked; the median one answers, since some are no points
+_STRONGEST = 5  # the targets of a CPI that are asked
 _VISIBLE = 0.1**2  # an ε² that a target must be strong enough to show
-_SAME = 0.05  # in resolution cells
+_SAME = 0.05  # in resolution cells; the lines of one reflector agree better than this
 
 
 class ArrayError(NamedTuple):
@@ -21,16 +21,18 @@ class ArrayError(NamedTuple):
     exposure: float = 0.0
     noise: float = 0.0
 
-    def pooled(
-        self, variances: FloatArray, exposures: FloatArray, noises: FloatArray, fading: float
-    ) -> "ArrayError":
-        """Return the sums with one CPI's targets added. Each CPI counts alike once its target is strong."""
+    def pooled(self, targets: list[list[float]], fading: float) -> "ArrayError":
+        """Return the sums with one CPI's targets added. Each CPI counts alike once its target is strong.
+
+        Each target is its exposure, the ε² that it shows, and its noise. Of three or more, the one with the
+        second least error answers: an array's error shows in all, but walls and leakage add their own.
+        """
         excess = exposure = noise = 0.0
-        if len(exposures):
-            strongest = sorted(zip(exposures.tolist(), variances.tolist(), noises.tolist(), strict=True))
+        if targets:
+            strongest = sorted(targets)
             least = min(strongest[-1][2] / _VISIBLE, strongest[-1][0])
             asked = sorted((each for each in strongest[-_STRONGEST:] if each[0] >= least), key=itemgetter(1))
-            exposure, variance, noise = asked[(len(asked) - 1) // 2]
+            exposure, variance, noise = asked[min((len(asked) - 1) // 2, 1)]
             excess = variance * exposure
             weight = 1 / (1 + max(excess, 0.0) / (10 * noise))
             excess, exposure, noise = weight * excess, weight * exposure, weight * noise
@@ -51,7 +53,7 @@ class ArrayError(NamedTuple):
         return None
 
 
-def split_error(cells: IntArray, places: FloatArray, powers: FloatArray, manifold: Manifold) -> float:
+def split_error(manifold: Manifold, cells: IntArray, places: FloatArray, powers: FloatArray) -> float:
     """Return the amplitude of a strong line's companions over its own; the median of the strongest lines.
 
     Swapped channels make several exact lines of one reflector. They share its Doppler, and either one of its
@@ -60,7 +62,9 @@ def split_error(cells: IntArray, places: FloatArray, powers: FloatArray, manifol
     ratios: list[float] = []
     free = np.ones(len(cells), bool)
     for index in np.argsort(-powers):
-        if free[index] and len(ratios) < _STRONGEST:
+        if len(ratios) == _STRONGEST:
+            break
+        if free[index]:
             same = abs(places - places[index]) < _SAME * manifold.resolutions
             group = free & (cells == cells[index]) & same[:, 2]
             free &= ~group

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from immle._types import ComplexArray, FloatArray, SingleComplexArray
+from immle._types import ComplexArray, FloatArray, IntArray, SingleComplexArray
 from immle.array.plane import ALIKE, Plane
 from immle.kernels.steering import steering_vectors
 from immle.radar import Radar
+from immle.sizes import FINE_PEAKS, MOST_BEAMS, SAMPLED_SINES, doppler_bins
 
-_OVERSAMPLING = 2
+_OVERSAMPLING = 2  # points to a resolution cell, which lose at most 0.9 dB along an axis
 _SMALL = 4096  # up to this many entries, one product with all steering vectors is the quickest
 _OUTSIDE = 0.9  # a direction outside the field of view must be this much better to be chosen
 
@@ -74,6 +75,13 @@ def _axis(positions: FloatArray, first: float, view: tuple[float, float]) -> Axi
     return Axis(positions, view, math.inf, *facts)
 
 
+def _virtual_elements(positions: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return the distinct columns of [axes, channels] in the order of their channels, and each channel's."""
+    indices: dict[tuple[float, ...], int] = {}
+    elements = [indices.setdefault(tuple(column), len(indices)) for column in positions.T.round(9).tolist()]
+    return np.array(list(indices)).T, np.array(elements, np.int64)
+
+
 class Manifold(NamedTuple):
     """The steering vectors, a = exp(j·(sine₀·paths[0] + sine₁·paths[1] + doppler·paths[2])).
 
@@ -96,25 +104,52 @@ class Manifold(NamedTuple):
     elements: int
 
 
+class Sides(NamedTuple):
+    """All the sines of a bistatic array's DOD and DOA, and their conjugate steering vectors as columns."""
+
+    dods: FloatArray = np.zeros(0)
+    doas: FloatArray = np.zeros(0)
+    outer: SingleComplexArray = np.zeros((0, 0), np.complex64)
+    inner: SingleComplexArray = np.zeros((0, 0), np.complex64)
+
+    @classmethod
+    def of(cls, dods: FloatArray, doas: FloatArray, radar: Radar) -> "Sides":
+        """Return those of a radar."""
+        pairs = (dods, radar.tx), (doas, radar.rx)
+        vectors = (steering_vectors(sines[:, None], -2 * np.pi * np.array([side])) for sines, side in pairs)
+        return cls(dods, doas, *(each.T.astype(np.complex64, order="C") for each in vectors))
+
+
 class Grid(NamedTuple):
     """The points of the search: about two to a resolution cell in each angle and in Doppler.
 
     Attributes:
         sines, dopplers: [beams, 2] and [bins].
+        shape: The numbers of first and of second sines. The second changes from one beam to the next.
         outer, inner: The conjugate steering vectors are the rows of outer ⊗ innerᵀ. A small array has them
-            all in `inner`.
+            all in `inner`, with one row for each virtual element.
+        elements: The row of `inner` of each channel, where `inner` has them all.
         preference: A factor on each beam's power.
         twiddles: Those of the Doppler transform.
         delays: [bins, channels], the factors that take time division's phase out. Empty without it.
+        sides: Empty unless the array has too many beams, of which the grid is then only a sample.
     """
 
     sines: FloatArray
     dopplers: FloatArray
+    shape: IntArray
     outer: SingleComplexArray
     inner: SingleComplexArray
+    elements: IntArray
     preference: FloatArray
     twiddles: SingleComplexArray
     delays: SingleComplexArray
+    sides: Sides
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return sum(table.nbytes for table in (*self[:-1], *self.sides))
 
 
 class Geometry:
@@ -181,35 +216,40 @@ class Geometry:
         if not sides:
             return [heights], [elevations]
         self.plane = Plane.of(np.column_stack((sides[0], heights))[live], azimuths, elevations)
-        return [sides[0], heights], list(self.plane.bounds())
+        return [sides[0], heights], list(self.plane.bounds)
 
     def steering(self, places: FloatArray) -> ComplexArray:
         """Return the steering vectors of two sines and perhaps a Doppler, with zeros for dead channels."""
         return steering_vectors(places, self.manifold.paths[: places.shape[-1]]) * self.manifold.live
 
     def _grid(self, grids: list[FloatArray], radar: Radar, sides: list[FloatArray]) -> Grid:
+        is_two_sided, whole = len(sides) == 2 and not self.plane, Sides()
+        if is_two_sided and len(grids[0]) * len(grids[1]) > MOST_BEAMS:
+            whole = Sides.of(grids[0], grids[1], radar)
+            grids = [grid[:: max(len(grid) // SAMPLED_SINES, 1)] for grid in grids]
         sines = np.zeros((math.prod(map(len, grids)), 2))
         sines[:, : len(grids)] = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
         seen = [[axis.sees(axis.fold(s)) for s in grid] for axis, grid in zip(self.axes, grids, strict=True)]
-        if len(sides) == 2 and not self.plane and len(sines) * self.channels > _SMALL:
-            pairs = zip(grids, (radar.tx, radar.rx), strict=True)
-            outer, inner = (
-                steering_vectors(grid[:, None], -2 * np.pi * np.array([side])) for grid, side in pairs
-            )
+        preference = np.where(np.outer(seen[0], seen[1] if seen[1:] else [True]).ravel(), 1.0, _OUTSIDE)
+        preference[: FINE_PEAKS if len(whole.dods) else 0] = 1.0
+        positions, elements = _virtual_elements(np.array(sides))
+        if is_two_sided and len(sines) * self.channels > _SMALL:
+            own = Sides.of(grids[0], grids[1], radar)
+            outer, inner = own.outer.T.copy(), own.inner
         else:
-            outer, inner = (
-                np.ones((1, 1), complex),
-                steering_vectors(sines[:, : len(sides)], -2 * np.pi * np.array(sides)),
-            )
-        bins = 1 << math.ceil(math.log2(1.6 * self.pulses)) if self.pulses > 1 else 1
-        dopplers = np.fft.fftfreq(bins).astype(float)
+            vectors = steering_vectors(sines[:, : len(sides)], -2 * np.pi * positions)
+            outer, inner = np.ones((1, 1), np.complex64), vectors.T.astype(np.complex64, order="C")
+        dopplers = np.fft.fftfreq(doppler_bins(self.pulses)).astype(float)
         delayed = dopplers if self.manifold.turns > 1 else dopplers[:0]
         return Grid(
             sines,
             dopplers,
-            outer.astype(np.complex64),
-            inner.T.astype(np.complex64, order="C"),
-            np.where(np.outer(seen[0], seen[1] if seen[1:] else [True]).ravel(), 1.0, _OUTSIDE),
+            np.array([len(grids[0]), len(sines) // len(grids[0])], np.int64),
+            outer,
+            inner,
+            elements,
+            preference,
             np.exp(-2j * np.pi * dopplers).astype(np.complex64),
             np.exp(-1j * np.outer(delayed, self.manifold.paths[2])).astype(np.complex64),
+            whole,
         )

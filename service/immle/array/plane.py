@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,9 @@ _FARTHEST = 2.5  # the disc's diameter, and room for a fit that has strayed from
 _SHORTEST = 0.05  # wavelengths between two elements that count as apart
 _MOST_CYCLES = 64  # aliases are sought this many cycles out along a baseline
 
+Sines = tuple[float, float]
+"""u and v."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:
@@ -20,40 +24,49 @@ class Plane:
 
     Attributes:
         azimuths, elevations: The field of view, as the sines of its limits.
-        shifts: [aliases, 2], the shifts of (u, v) that leave the steering vector as it is, zero among them.
+        shifts: The shifts of (u, v) that leave the steering vector as it is, zero among them.
     """
 
     azimuths: tuple[float, float]
     elevations: tuple[float, float]
-    shifts: FloatArray
+    shifts: list[Sines]
 
     @classmethod
     def of(cls, elements: FloatArray, azimuths: tuple[float, float], elevations: tuple[float, float]) -> Self:
         """Return that of [elements, 2] positions and heights."""
-        return cls(azimuths, elevations, _alias_shifts(elements - elements.mean(0)))
+        return cls(
+            azimuths, elevations, [(u, v) for u, v in _alias_shifts(elements - elements.mean(0)).tolist()]
+        )
 
+    @cached_property
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """Return the lowest and highest u and v in the field of view."""
+        """The lowest and highest u and v in the field of view."""
         heights = np.array([*self.elevations, np.clip(0, *self.elevations)])
         corners = np.outer(np.sqrt(1 - heights**2), self.azimuths)
         return (float(corners.min()), float(corners.max())), self.elevations
 
-    def nearest_in_view(self, sines: FloatArray) -> FloatArray:
-        """Return, for [..., 2] sines, directions in the field of view that are the same or close by."""
-        visible = sines / np.maximum(np.linalg.norm(sines, axis=-1, keepdims=True), 1.0)
-        v = np.clip(visible[..., 1], *self.elevations)
-        level = np.sqrt(1 - v**2)
-        return np.stack((np.clip(visible[..., 0], level * self.azimuths[0], level * self.azimuths[1]), v), -1)
+    def nearest_in_view(self, sines: Sines) -> Sines:
+        """Return the direction in the field of view that is the same or close by."""
+        length = max(math.hypot(*sines), 1.0)
+        v = min(max(sines[1] / length, self.elevations[0]), self.elevations[1])
+        level = math.sqrt(1 - v * v)
+        return min(max(sines[0] / length, level * self.azimuths[0]), level * self.azimuths[1]), v
 
-    def aliases(self, sines: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return a direction's aliases, and how far each is from the field of view.
+    def aliases(self, u: float, v: float, margin: float) -> list[tuple[float, Sines]]:
+        """Return how far each alias of a direction is from the field of view, and that alias.
 
-        The nearest come first, and of those in view the ones nearest to its middle.
+        The nearest come first, and of those in view the ones nearest to its middle. Some that are more than
+        `margin` farther than the direction itself are left out.
         """
-        aliases = sines + self.shifts
-        outside = np.linalg.norm(aliases - self.nearest_in_view(aliases), axis=1)
-        order = np.lexsort((np.linalg.norm(aliases - np.mean(self.bounds(), 1), axis=1), outside.round(9)))
-        return aliases[order], outside[order]
+        middle, found = [sum(ends) / 2 for ends in self.bounds], []
+        reach = 1 + math.dist((u, v), self.nearest_in_view((u, v))) + margin
+        for alias in ((u + across, v + up) for across, up in self.shifts):
+            if math.hypot(*alias) > reach + 1e-9:
+                continue
+            found.append(
+                (round(math.dist(alias, self.nearest_in_view(alias)), 9), math.dist(alias, middle), alias)
+            )
+        return [(outside, alias) for outside, _, alias in sorted(found)]
 
 
 def _alias_shifts(elements: FloatArray) -> FloatArray:

@@ -1,6 +1,5 @@
 """Undo what the front end did to the samples, and find those that cannot be used."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from immle._compile import kernel, subkernel
 from immle._types import BoolArray, ComplexArray, FloatArray
-from immle.kernels.algebra import energy, power
+from immle.kernels.algebra import power
+from immle.kernels.order import ranked
 from immle.radar import Radar
 
 _DEAD = 1e-4  # a channel 40 dB under the typical one is dead
@@ -70,46 +70,53 @@ def screened(samples: np.ndarray, excluded: tuple[int, ...] = ()) -> Screened:
 def _screen(data: ComplexArray) -> tuple[BoolArray, BoolArray, FloatArray]:
     """Zero what cannot be used; return the usable pulses, the live channels and the cells' powers."""
     cells, pulses, channels = data.shape
-    usable, live, kept = _without_faults(data)
-    _zero_unusable(data, usable, live, kept)
-    by_pulse = np.zeros((pulses, channels))
+    usable, live, kept = np.ones(pulses, np.bool_), np.ones(channels, np.bool_), np.ones(cells, np.bool_)
+    by_pulse, powers, total = _powers_of(data)
+    if not total < _LOUDEST:
+        _clear_faulty(data, usable, live, kept)
+        _zero_unusable(data, usable, live, kept)
+        by_pulse, powers, _ = _powers_of(data)
+    count = _drop_outliers(by_pulse, usable, live)
+    if count < pulses * channels:
+        _zero_unusable(data, usable, live, kept)
+        powers = _powers_of(data)[1]
     for cell in range(cells):
-        for pulse in range(pulses):
-            for c in range(channels):
-                by_pulse[pulse, c] += power(data[cell, pulse, c])
-    _drop_outliers(by_pulse, usable, live)
-    powers, count = np.zeros(cells), _zero_unusable(data, usable, live, kept)
-    for cell in range(cells):
-        total = energy(data[cell])
-        powers[cell] = total / count if total > _FAINTEST * count else 0.0
+        powers[cell] = powers[cell] / count if powers[cell] > _FAINTEST * count else 0.0
     return usable, live, powers
 
 
 @subkernel
-def _zero_unusable(data: ComplexArray, usable: BoolArray, live: BoolArray, kept: BoolArray) -> int:
-    """Return how many samples of a cell are left."""
-    pulses = channels = 0
-    for is_usable in usable:
-        pulses += is_usable
-    for is_live in live:
-        channels += is_live
-    for cell in range(len(data)):
-        for pulse in range(len(usable)):
-            is_kept = kept[cell] and usable[pulse]
-            for c in range(0 if is_kept and channels == len(live) else len(live)):
-                data[cell, pulse, c] = data[cell, pulse, c] if is_kept and live[c] else 0.0
-    return pulses * channels
+def _powers_of(data: ComplexArray) -> tuple[FloatArray, FloatArray, float]:
+    """Return |data|² summed over the cells, within each cell, and over all."""
+    cells, pulses, channels = data.shape
+    by_pulse, by_cell, total = np.zeros((pulses, channels)), np.zeros(cells), 0.0
+    rows, sums = data.reshape(cells, pulses * channels), by_pulse.reshape(pulses * channels)
+    for cell in range(cells):
+        energy = 0.0
+        for i in range(len(sums)):
+            sums[i] += power(rows[cell, i])
+            energy += power(rows[cell, i])
+        by_cell[cell], total = energy, total + energy
+    return by_pulse, by_cell, total
 
 
 @subkernel
-def _without_faults(data: ComplexArray) -> tuple[BoolArray, BoolArray, BoolArray]:
-    """Return the pulses, the channels and the cells to keep, so that every value in them is finite.
+def _zero_unusable(data: ComplexArray, usable: BoolArray, live: BoolArray, kept: BoolArray) -> None:
+    for cell in range(len(data)):
+        for pulse in range(len(usable)):
+            for c in range(len(live)):
+                if not (kept[cell] and usable[pulse] and live[c]):
+                    data[cell, pulse, c] = 0.0
+
+
+@subkernel
+def _clear_faulty(data: ComplexArray, usable: BoolArray, live: BoolArray, kept: BoolArray) -> None:
+    """Clear pulses, channels and cells until every value in the others is finite.
 
     A channel goes if it holds nearly all the faults; then a cell that is mostly faults; then the pulses that
     hold the rest, unless those are most pulses and the cells that hold them are few.
     """
     cells, pulses, channels = data.shape
-    usable, live, kept = np.ones(pulses, np.bool_), np.ones(channels, np.bool_), np.ones(cells, np.bool_)
     by_channel, by_cell = np.zeros(channels), np.zeros(cells)
     for _ in range(2):  # once more after a channel has gone
         spoilt = 0
@@ -122,7 +129,7 @@ def _without_faults(data: ComplexArray) -> tuple[BoolArray, BoolArray, BoolArray
                         by_channel[c], found = by_channel[c] + 1, True
                 by_cell[cell], spoilt = by_cell[cell] + found, spoilt + found
         if not spoilt:
-            return usable, live, kept
+            return
         for c in range(channels):
             live[c] = live[c] and not by_channel[c] > max(0.5 * cells * pulses, 0.9 * spoilt)
             by_channel[c] = 0
@@ -135,37 +142,40 @@ def _without_faults(data: ComplexArray) -> tuple[BoolArray, BoolArray, BoolArray
                 if live[c] and usable[pulse] and not power(data[cell, pulse, c]) < _LOUDEST:
                     usable[pulse], lost_pulses = False, lost_pulses + 1
     if lost_pulses > 0.5 * pulses and faulty_cells < 0.5 * cells:
-        usable = np.ones(pulses, np.bool_)
+        for pulse in range(pulses):
+            usable[pulse] = True
         for cell in range(cells):
             kept[cell] = by_cell[cell] == 0
-    return usable, live, kept
 
 
 @subkernel
-def _drop_outliers(powers: FloatArray, usable: BoolArray, live: BoolArray) -> None:
-    """Clear the pulses that are blank or far too loud, and the channels that are far too faint."""
+def _drop_outliers(powers: FloatArray, usable: BoolArray, live: BoolArray) -> int:
+    """Clear the pulses that are blank or far too loud, and the channels that are far too faint.
+
+    Returns how many samples of a cell are left.
+    """
     pulses, channels = powers.shape
-    totals, shares = np.zeros(pulses), np.zeros(channels)
+    totals, shares, left_pulses, left_channels = np.zeros(pulses), np.zeros(channels), 0, 0
     for pulse in range(pulses):
         for c in range(channels):
             totals[pulse] += powers[pulse, c]
     loudest = _INTERFERENCE * _median(totals)
     for pulse in range(pulses):
         usable[pulse] = _FAINTEST < totals[pulse] < loudest
+        left_pulses += usable[pulse]
         for c in range(channels if usable[pulse] else 0):
             shares[c] += powers[pulse, c] / totals[pulse]
     faintest = _DEAD * _median(shares)
     for c in range(channels):
         live[c] = shares[c] > faintest
+        left_channels += live[c]
+    return left_pulses * left_channels
 
 
 @subkernel
 def _median(values: FloatArray) -> float:
-    """Return the upper median of the positive values within 1 dB, by bisection: a sort compiles slowly."""
-    low, high = math.log(1e-300), math.log(1e300)
-    for _ in range(13):
-        middle, balance = math.exp(0.5 * (low + high)), 0
-        for value in values:
-            balance += (1 if value > middle else -1) * (value > 0.0)
-        low, high = (0.5 * (low + high), high) if balance >= 0 else (low, 0.5 * (low + high))
-    return math.exp(low)
+    """Return the upper median of the positive values."""
+    zeros = 0
+    for value in values:
+        zeros += value == 0.0
+    return ranked(values, min((zeros + len(values)) // 2, len(values) - 1))

@@ -46,7 +46,7 @@ def _measure_cells(
     learnt, found = streaming.measure(plan, Learnt.from_arrays(memory), dithered, count, ranged)
     if not ranged:
         own, result = _measure_cell(plan, memory, samples, 0, min(len(found.targets), most))
-        return learnt.to_arrays() | own, replace(result, warm=found.warm, health=found.health)
+        return {**learnt.to_arrays(), **own}, replace(result, warm=found.warm, health=found.health)
     targets: list[Target] = []
     for cell, number in Counter(target.range_bin or 0 for target in found.targets).items():
         result = _measure_cell(plan, {}, samples, cell, min(number, most))[1]
@@ -70,9 +70,7 @@ def _measure_cell(
     memory, result = estimators.measure(
         memory, np.ascontiguousarray(data[usable]), plan.radar, count, plan.settings
     )
-    return dict(memory), replace(
-        result, targets=tuple(_folded(target, geometry) for target in result.targets)
-    )
+    return memory, replace(result, targets=tuple(_folded(target, geometry) for target in result.targets))
 
 
 def _folded(target: Target, geometry: Geometry) -> Target:

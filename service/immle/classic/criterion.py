@@ -21,7 +21,7 @@ from immle.kernels.texture import density_and_weight
 LEAST_DISTANCE_SQ = 1e-18
 """Added to ‖ρ‖², for data of unit power, so that an exact fit has a finite likelihood."""
 
-_COLLINEAR = 1e-12
+_COLLINEAR = 1e-12  # of a steering vector's energy; with less beside the others it is rounding error
 
 
 class Texture(NamedTuple):

@@ -11,8 +11,8 @@ from immle.classic.problem import UNIT_GAUSSIAN, Problem, Solution
 from immle.kernels.texture import FAMILY_NAMES, GAUSSIAN
 from immle.results import Clutter, Result, Target
 
-_MOST_LEVERAGE = 0.9
-_LEAST_DEVIATION = 1e-9
+_MOST_LEVERAGE = 0.9  # so deviations widen at most tenfold
+_LEAST_DEVIATION = 1e-9  # that of an exact fit
 
 
 def report(problem: Problem, solution: Solution) -> Result:

@@ -14,7 +14,7 @@ from immle.classic.search import Minimum, beam_power, descend, peaks, search
 EXPONENT = 1.2
 """p, of the ℓp norm and of the covariation."""
 
-_MARONNA_ALPHA = 0.2
+_MARONNA_ALPHA = 0.2  # of the weight (1 + α)/(α + x)
 _MOST_REWEIGHTINGS = 50
 _PEAK_TOLERANCE = 1e-8
 _SAME_PEAK = 0.05  # grid steps

@@ -7,16 +7,14 @@ from immle.clutter.model import Moments
 OUTLIER = 6.0  # a CPI this many standard deviations from the earlier ones is not of their clutter
 _DRIFT, _CHANGE = 2.0, 10.0  # Page's test: surprise beyond the first adds up, and the second ends the memory
 _LEVEL_DOUBT = 1.0, 0.1  # the deviation that is assumed before any has been seen, and the least
-_UNEVENNESS_DOUBT = 0.3, 0.05
+_UNEVENNESS_DOUBT = 0.3, 0.05  # likewise
 
 
-def surprise(past: Moments, new: Moments) -> float:
+def surprise(past: Moments, level: float, unevenness: float) -> float:
     """Return by how many standard deviations a CPI is louder, fainter or less white than those before."""
-    level = new.median_level, past.median_level, past.median_level_squared
-    unevenness = new.unevenness, past.unevenness, past.unevenness_squared
     return max(
-        abs(_deviations(*level, past.cpis, *_LEVEL_DOUBT)),
-        _deviations(*unevenness, past.cpis, *_UNEVENNESS_DOUBT),
+        abs(_deviations(level, past.median_level, past.median_level_squared, past.cpis, *_LEVEL_DOUBT)),
+        _deviations(unevenness, past.unevenness, past.unevenness_squared, past.cpis, *_UNEVENNESS_DOUBT),
     )
 
 

@@ -15,8 +15,6 @@ import numpy as np
 from immle._types import ComplexArray, FloatArray
 from immle.kernels.chance import of_energy
 
-MOST_PULSES = 256  # T has an entry for each pair of pulses, so a longer CPI has the other two forms only
-_MOST_JOINT = 192  # dimensions; an eigendecomposition of this size takes some milliseconds
 _LEAST_SPIKE = 2.0  # a direction under 3 dB over the floor belongs to it, as unequal noise of channels does
 _LEAST_COLOUR = 1.3  # and a Doppler spectrum that is flat within about 1 dB counts as white
 _COLOURED = 6.0  # the significance that a peak of that spectrum needs
@@ -45,15 +43,6 @@ class Basis(NamedTuple):
 
 
 NO_BASIS = Basis(_NONE, np.zeros(0))
-
-
-def fold_of(pulses: int, channels: int, lone: bool) -> int:
-    """Return the pulses in a joint snapshot; 1 where there can be none.
-
-    A cell must give two or more, and four where there are few others to learn from.
-    """
-    most = min(_MOST_JOINT // channels, pulses // (4 if lone else 2))
-    return min(range(1, max(most, 1) + 1), key=lambda fold: 1 / fold + pulses % fold / pulses)
 
 
 def _eigen(matrix: ComplexArray) -> tuple[FloatArray, ComplexArray]:
@@ -113,7 +102,8 @@ def doppler_spectrum(
     covariance as it is, which gives more samples.
     """
     size = len(scatter) - remove_static
-    periodogram = np.fft.ifft(np.fft.fft(scatter, 2 * len(scatter), 0), 2 * len(scatter), 1).diagonal().real
+    lags = np.array([scatter.trace(-lag) for lag in range(len(scatter))])
+    periodogram = 2 * np.fft.fft(lags, 2 * len(scatter)).real - lags[0].real
     peak = periodogram.max() / periodogram.mean() * size / len(scatter)
     if (
         size < 2

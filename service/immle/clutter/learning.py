@@ -11,35 +11,47 @@ from immle.clutter import covariance, law, tail
 from immle.clutter.covariance import NO_BASIS, Basis
 from immle.clutter.filters import Filters, times
 from immle.clutter.levels import Prior, estimate_levels, powers_of, with_texture
-from immle.clutter.model import Model, Moments, Sums
+from immle.clutter.model import Model, Moments, Sums, Training
 from immle.clutter.whitening import Whitening, masked, to_snapshots
 from immle.kernels.algebra import power
 from immle.kernels.reference import by_reference
+from immle.sizes import MOST_PULSES
 
 _NONE = np.zeros((0, 0), complex)
 _VAGUE = 100.0  # a variance of log ρ that says nothing
 _LEVEL_DOUBT, _TEXTURE_DOUBT = 1.0, 4.0  # the variances of log ν and log ρ that count as one cell's evidence
-_OVER_NOISE = 10.0
-_TRUSTED = 50  # samples
-_LONGEST_STALE = 32
-_FEWEST_JOINT = 16  # independent samples
-_JOINT_AGES = 8  # by then a cube has given several samples for each of its dimensions
-_YOUNG = 4  # until this age the channels may not be white yet
+_OVER_NOISE = 10.0  # 10 dB
+_TRUSTED = 50  # samples, with which a beam's level is known to 0.6 dB
+_LONGEST_STALE = 32  # CPIs between refits; a refit costs about as much as two small CPIs
+_FEWEST_JOINT = 16  # independent samples; `spikes` finds at most a third as many directions
+_JOINT_AGES = 5  # by then a stretch has given a few samples for each of its dimensions
+_YOUNG = 5  # until this age the channels may not be white yet
 _LEAST_LAG = 0.01  # the part of a pulse that the one before must predict, for the joint form to be tried
 
 
-def sums_of(
-    model: Model, filters: Filters, cells: ComplexArray, live: IntArray, fold: int, windows: int
-) -> tuple[Sums, float]:
-    """Return the sums of [cells, pulses, channels], and their highest clutter-to-background ratio.
+def pooled(
+    model: Model, filters: Filters, live: IntArray, fold: int, windows: int, memory_cpis: float
+) -> Model:
+    """Return the model with its pending CPIs in its sums."""
+    status, sums, (added, ratio) = model.status, model.sums, _sums_of(model, filters, live, fold, windows)
+    fading = math.prod(
+        fading_at(status.age - 1 - back, memory_cpis) for back in range(len(model.pending.cpis))
+    )
+    if model.trust() < _TRUSTED:  # the tails of so rough a covariance say little of the next one's
+        sums = sums._replace(statistics=sums.statistics / 2)
+    status = status._replace(highest_ratio=max(fading * status.highest_ratio, ratio))
+    return model._replace(status=status, sums=sums.faded(fading, added), pending=Training())
+
+
+def _sums_of(model: Model, filters: Filters, live: IntArray, fold: int, windows: int) -> tuple[Sums, float]:
+    """Return the sums of the pending cells, and their highest clutter-to-background ratio.
 
     Each cell counts alike however loud its background is, which bounds what a stray target can teach.
     The joint scatter takes about `windows` runs of `fold` pulses.
     """
-    whitening, status = filters.whitening, model.status
-    cells, weights, energies, levels, textures = _levels_of(
-        cells, whitening, model.prior(filters.mean_clutter)
-    )
+    whitening, status, pending = filters.whitening, model.status, model.pending
+    prior = model.prior(filters.mean_clutter)
+    cells, weights, energies, levels, textures = _levels_of(pending.cells, whitening, prior)
     if filters.temporal_colour.size and not whitening.usable.all():
         cells = filters.temporal_colour @ (whitening.temporal @ cells)
     cells = cells if len(live) == cells.shape[2] else np.ascontiguousarray(cells[..., live])
@@ -48,9 +60,9 @@ def sums_of(
     mean_power = np.vdot(cells, cells).real / (
         channels * max(whitening.usable.sum() - whitening.remove_static, 1)
     )
-    cells = cells * weights[..., None]
-    share = _independent_share(cells)
-    whole, cells, worth = cells, cells * math.sqrt(share), count * share
+    whole = cells * weights[..., None]
+    share = _independent_share(whole)
+    cells, worth = whole * math.sqrt(share), count * share
 
     quiet, loud, loud_samples = _scatter(cells), _NONE, 0.0
     quiet_samples = worth * (int(whitening.usable.sum()) - whitening.remove_static)
@@ -61,7 +73,7 @@ def sums_of(
 
     temporal = lagged = joint = _NONE
     independent = float(channels)
-    if 1 < pulses <= covariance.MOST_PULSES:
+    if 1 < pulses <= MOST_PULSES:
         whitened = times(cells, filters.temporal_weighting)
         temporal = _scatter(whitened.transpose(0, 2, 1))
         if status.age < _YOUNG and not rank:
@@ -75,9 +87,9 @@ def sums_of(
         joint, joint_samples, joint_windows = _joint_scatter(whole, whitening, fold, windows)
 
     levels = levels - status.log_unit
-    median = float(np.sort(levels)[count // 2])
+    totals, squares = pending.cpis.sum(0).tolist(), (pending.cpis**2).sum(0).tolist()
     moments = Moments(
-        cpis=1.0,
+        cpis=len(pending.cpis),
         cells=count,
         quiet_samples=quiet_samples,
         loud_samples=loud_samples,
@@ -89,10 +101,13 @@ def sums_of(
         level_squared=float(levels @ levels),
         snapshot_variance=energies.item(2, 0),
         texture_variance=energies.item(2, 1),
-        median_level=median,
-        median_level_squared=median**2,
+        median_level=totals[0],
+        median_level_squared=squares[0],
+        unevenness=totals[1],
+        unevenness_squared=squares[1],
     )
-    sums = Sums(quiet, loud, lagged, temporal, joint, energies[:2], pulse_energies, moments=np.array(moments))
+    histograms = energies[:2], pulse_energies, pending.statistics
+    sums = Sums(quiet, loud, lagged, temporal, joint, *histograms, np.array(moments))
     return sums, textures.max() * filters.mean_clutter
 
 
@@ -198,25 +213,22 @@ def fading_at(age: float, memory_cpis: float) -> float:
     return min(1 - 1 / memory_cpis, age / (age + 1))
 
 
-def pooled(model: Model, added: Sums, ratio: float, memory_cpis: float) -> Model:
-    """Return the model with one more CPI in its sums."""
-    status, fading = model.status, fading_at(model.status.age, memory_cpis)
-    highest = max(fading * status.highest_ratio, ratio)
-    status = status._replace(age=status.age + 1, stale=status.stale + 1, highest_ratio=highest)
-    sums = model.sums
-    if model.trust() < _TRUSTED:  # the tails of so rough a covariance say little of the next one's
-        sums = sums._replace(statistics=sums.statistics / 2)
-    return model._replace(status=status, sums=sums.faded(fading, added))
+def aged(model: Model, training: Training) -> Model:
+    """Return the model with one more CPI pending."""
+    status = model.status._replace(age=model.status.age + 1, stale=model.status.stale + 1)
+    return model._replace(status=status, pending=model.pending.joined(training))
 
 
 def emptied(model: Model) -> Model:
     """Return the same filters and weights, with nothing pooled."""
-    return model._replace(status=model.status._replace(age=0, highest_ratio=0), sums=Sums())
+    return model._replace(
+        status=model.status._replace(age=0, highest_ratio=0), sums=Sums(), pending=Training()
+    )
 
 
 def is_due(model: Model, memory_cpis: float) -> bool:
-    """Return whether a fair part of the sums is new: at every CPI at first, then ever more rarely."""
-    return model.status.stale >= min(min(model.status.age, memory_cpis) // 4, _LONGEST_STALE)
+    """Return whether a fair part of what was taught is new: at every CPI at first, then ever more rarely."""
+    return model.status.stale >= min(model.status.age // 3, memory_cpis // 4, _LONGEST_STALE)
 
 
 def refitted(
@@ -267,7 +279,7 @@ def refitted(
         0.0 if temporal.clutter.size or joint.clutter.size else -0.5 * moments.quiet_samples / dimensions
     )
     weights = np.minimum(weights, math.log(law.weight_of(weights, quietest)))
-    return Model(status, sums, temporal, spatial, joint, weights, fits, pulse_fits, tails)
+    return Model(status, sums, temporal, spatial, joint, weights, fits, pulse_fits, tails, model.pending)
 
 
 def _is_joint_due(age: float) -> bool:

@@ -19,7 +19,7 @@ from immle.kernels.reference import by_reference
 
 OUTLIER = 4.0  # standard deviations: a log-normal level lies beyond once in 30,000 cells
 _FEWEST_SNAPSHOTS = 4  # fewer cannot tell a louder cell from a target in it
-_LEAST_TEXTURE = 1e-9
+_LEAST_TEXTURE = 1e-9  # keeps log ρ finite
 
 
 class Prior(NamedTuple):
@@ -89,25 +89,29 @@ def estimate_levels(powers: FloatArray, whitening: Whitening, prior: Prior, text
     target in one of them moves far.
     ρ comes by Fisher scoring. The first steps from the prior leave h out, since it would hide a wrong ρ.
     """
-    clutter, present = whitening.clutter, whitening.present
+    clutter, present, law = whitening.clutter, whitening.present, prior.law
     count, dimensions = powers.shape
     weights, log_energies, roots = np.zeros(count), np.zeros(count), np.empty((count, dimensions))
     unweighted = 0 if texture > 0.0 or not prior.texture_variance else 3
     texture, texture_variance = texture if texture > 0.0 else 1.0, 0.0
-    for step in range(unweighted + (2 if prior.texture_variance else 1)):
+    last = unweighted + (prior.texture_variance > 0.0)
+    for step in range(last + 1):
         total = number = most = 0.0
         for k in range(count):
-            energy = share = 0.0
-            for i in range(dimensions):
-                roots[k, i] = 1.0 / (1.0 + texture * clutter[k, i])
-                energy, share = energy + powers[k, i] * roots[k, i], share + roots[k, i]
-            log_energies[k] = math.log(max(energy / dimensions, 1e-300)) if present[k] else 0.0
+            share = float(dimensions)
+            if clutter[k, 0] or not step:  # without clutter, a snapshot's energy does not depend on ρ
+                energy = share = 0.0
+                for i in range(dimensions):
+                    roots[k, i] = 1.0 / (1.0 + texture * clutter[k, i])
+                    energy, share = energy + powers[k, i] * roots[k, i], share + roots[k, i]
+                log_energies[k] = math.log(max(energy / dimensions, 1e-300)) if present[k] else 0.0
             share *= present[k] / dimensions
             total, number, most = total + share * log_energies[k], number + share, max(most, share)
         log_level, level_variance, excess = _level(prior, total / number, number / most)
         scale = math.exp(-log_level)
         for k in range(count):
-            weight = weight_of(prior.law, log_energies[k] - log_level) if step >= unweighted else 1.0
+            is_weighted = step == last or (step == unweighted and clutter[k, 0] > 0.0)
+            weight = weight_of(law, log_energies[k] - log_level) if is_weighted else 1.0
             weights[k] = present[k] * weight * scale
         if prior.texture_variance and step <= unweighted:
             texture, texture_variance = _scored(powers, roots, weights, prior, texture)
@@ -117,6 +121,15 @@ def estimate_levels(powers: FloatArray, whitening: Whitening, prior: Prior, text
     return by_reference(
         Levels(roots, weights, log_energies, log_level, texture, level_variance, texture_variance, excess)
     )
+
+
+@subkernel
+def mean_log_energy(levels: Levels, present: FloatArray) -> float:
+    """Return that of the snapshots that are present, which no prior has drawn."""
+    total = count = 0.0
+    for k, log_energy in enumerate(levels.log_energies):
+        total, count = total + log_energy, count + present[k]
+    return total / count
 
 
 @subkernel
@@ -140,7 +153,7 @@ def _scored(
     """
     score, information = -math.log(texture) / prior.texture_variance, 1.0 / prior.texture_variance
     for k in range(len(powers)):
-        for i in range(powers.shape[1] if weights[k] else 0):
+        for i in range(powers.shape[1] if weights[k] and shares[k, 0] < 1.0 else 0):
             share = 1.0 - shares[k, i]
             score += share * (weights[k] * powers[k, i] * shares[k, i] - 1.0)
             information += share * share

@@ -1,13 +1,14 @@
 """What is known of one stretch's clutter: sums over CPIs, and the model fitted to them."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from immle._types import ComplexArray, FloatArray, records_of, table_of
+from immle._types import BoolArray, ComplexArray, FloatArray, records_of, table_of
 from immle.clutter import law, tail
 from immle.clutter.covariance import NO_BASIS, Basis
 from immle.clutter.levels import Prior
@@ -15,7 +16,7 @@ from immle.kernels.texture import T
 
 _NONE = np.zeros((0, 0), complex)
 _TEXTURE_MARGIN = 4.0, 8.0  # a texture may be this many times the highest so far, or the mean
-_MOST_TRUST = 1000.0
+_MOST_TRUST = 1000.0  # samples; real clutter is known no better than to about 3%, however long it is pooled
 
 
 class Moments(NamedTuple):
@@ -72,8 +73,31 @@ class Sums(NamedTuple):
         return Sums(*(fading * old + new if old.size and new.size else new for old, new in pairs))
 
 
+class Training(NamedTuple):
+    """What some CPIs have to teach.
+
+    Attributes:
+        cells: [cells, pulses, channels] of clutter alone.
+        usable: Whether each of their pulses can be used.
+        statistics: The histograms of `tail`.
+        cpis: For each CPI, the median level of its cells and the mean unevenness of their searches.
+    """
+
+    cells: ComplexArray = np.zeros((0, 0, 0), complex)
+    usable: BoolArray = np.zeros(0, bool)
+    statistics: FloatArray = Sums().statistics
+    cpis: FloatArray = np.zeros((0, 2))
+
+    def joined(self, later: "Training") -> "Training":
+        """Return these CPIs and some later ones, which have the same usable pulses."""
+        if not len(self.cpis):
+            return later
+        cells, cpis = np.concatenate((self.cells, later.cells)), np.concatenate((self.cpis, later.cpis))
+        return Training(cells, self.usable, self.statistics + later.statistics, cpis)
+
+
 class Status(NamedTuple):
-    """The model's scalars.
+    """The model's scalars. They are a stored format: add new ones at the end.
 
     Attributes:
         age, stale: The CPIs learnt in all, and since the last refit.
@@ -86,6 +110,7 @@ class Status(NamedTuple):
         wants_joint: Whether successive pulses are correlated, so that the joint scatter is worth pooling.
         mean_power: That of clutter and noise in one channel.
         log_level ... texture_variance: As in `Prior`.
+        is_crowded: Whether the last CPI had too few cells without things.
     """
 
     age: float = 0.0
@@ -102,6 +127,7 @@ class Status(NamedTuple):
     level_variance: float = 0.0
     snapshot_variance: float = 0.0
     texture_variance: float = 0.0
+    is_crowded: float = False
 
 
 class Model(NamedTuple):
@@ -113,6 +139,7 @@ class Model(NamedTuple):
         weights: The snapshots' law, as `law.tabulate` gives it.
         snapshot_fits, pulse_fits: a and b for each family, from the two histograms.
         tails: The laws of the search's statistic.
+        pending: The latest CPIs, which count in the age but are not yet in the sums.
     """
 
     status: Status
@@ -124,6 +151,7 @@ class Model(NamedTuple):
     snapshot_fits: FloatArray
     pulse_fits: FloatArray
     tails: tail.Tails
+    pending: Training = Training()
 
     @classmethod
     def white(cls, channels: int, level: float, level_variance: float, shape: float) -> Self:
@@ -141,7 +169,7 @@ class Model(NamedTuple):
         return cls(status, Sums(), *bases, weights, fits, fits, tail.EXPONENTIAL)
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray], prefix: str) -> Self | None:
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], prefix: str) -> Self | None:
         """Return the model that `to_arrays` gave, if it is there."""
         names = _names(prefix)
         if names[0] not in arrays:
@@ -151,13 +179,15 @@ class Model(NamedTuple):
         temporal, spatial, joint = (Basis(next(values), next(values)) for _ in range(3))
         weights, snapshot_fits, pulse_fits, tails = values
         laws = weights, snapshot_fits, pulse_fits, records_of(tails, tail.TAIL)
-        return cls(status, sums, temporal, spatial, joint, *laws)
+        pending = (arrays[name] for name in _pending_names(prefix) if name in arrays)
+        return cls(status, sums, temporal, spatial, joint, *laws, Training(*pending))
 
     def to_arrays(self, prefix: str) -> dict[str, np.ndarray]:
         """Return the arrays by name."""
-        status, sums, temporal, spatial, joint, *tables, tails = self
+        status, sums, temporal, spatial, joint, *tables, tails, pending = self
         arrays = np.array(status, float), *sums, *temporal, *spatial, *joint, *tables, table_of(tails)
-        return dict(zip(_names(prefix), arrays, strict=True))
+        named = dict(zip(_names(prefix), arrays, strict=True))
+        return named | dict(zip(_pending_names(prefix), pending, strict=True)) if len(pending.cpis) else named
 
     @property
     def moments(self) -> Moments:
@@ -194,4 +224,9 @@ class Model(NamedTuple):
 @cache
 def _names(prefix: str) -> tuple[str, ...]:
     bases = (f"{name}_{part}" for name in ("temporal", "spatial", "joint") for part in Basis._fields)
-    return tuple(prefix + name for name in ("status", *Sums._fields, *bases, *Model._fields[5:]))
+    return tuple(prefix + name for name in ("status", *Sums._fields, *bases, *Model._fields[5:-1]))
+
+
+@cache
+def _pending_names(prefix: str) -> tuple[str, ...]:
+    return tuple(f"{prefix}pending_{name}" for name in Training._fields)

@@ -15,6 +15,7 @@ from immle._types import FloatArray, record
 
 CLASS_EDGES = 10 ** (np.array([-20.0, -13.0, -7.0, 0.0, 7.0, 15.0, 25.0]) / 10)
 CLASSES, CLEAR_CLASSES = len(CLASS_EDGES) + 1, 3  # in the first three, clutter costs under 1 dB
+CLUTTER_SHARES = 1 - 1 / (1 + np.append(CLASS_EDGES / 2, np.inf))  # in each class, of the filter's output
 BINS, BIN_WIDTH = 64, 0.5
 
 # The Weibull law of one class: a statistic at `level` has this `significance`, and `scale` is its mean.

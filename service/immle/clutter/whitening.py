@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from immle._compile import subkernel
 from immle._types import BoolArray, ComplexArray, FloatArray
-from immle.kernels.algebra import product, zeros
+from immle.kernels.algebra import product, scaled, zeros
 
 
 class Whitening(NamedTuple):
@@ -21,7 +21,8 @@ class Whitening(NamedTuple):
         fold: The pulses in a snapshot.
         temporal, temporal_adjoint: [snapshots, pulses] and its adjoint. Empty where snapshots are pulses.
         spatial, spatial_adjoint: [fold·channels, dimensions] and its adjoint. Empty for white noise.
-        clutter: [snapshots, dimensions], the clutter's mean power over the background's.
+        clutter: [snapshots, dimensions], the clutter's mean power over the background's. It falls along each
+            snapshot.
         present: 1 for each snapshot that can be used, else 0.
         sensitivity: The amplitude that unit white errors of the channels put into each dimension.
     """
@@ -40,13 +41,20 @@ class Whitening(NamedTuple):
 
 @subkernel
 def masked(columns: ComplexArray, usable: BoolArray, remove_mean: bool) -> ComplexArray:
-    """Return [pulses, any] with zeros at the unusable pulses, and perhaps without the mean of the others."""
-    pulses, width = columns.shape
+    """Return [pulses, any] with zeros at the unusable pulses, and perhaps without the mean of the others.
+
+    Where that changes nothing, it is no copy.
+    """
+    (pulses, width), count = columns.shape, 0
+    for pulse in range(pulses):
+        count += usable[pulse]
+    if count == pulses and not remove_mean:
+        return columns
     mean, result, count = zeros(1, width), zeros(pulses, width), 0
     for pulse in range(pulses if remove_mean else 0):
         count += usable[pulse]
         for c in range(width if usable[pulse] else 0):
-            mean[0, c] += (columns[pulse, c] - mean[0, c]) * (1.0 / count)
+            mean[0, c] += scaled(columns[pulse, c] - mean[0, c], 1.0 / count)
     for pulse in range(pulses):
         for c in range(width if usable[pulse] else 0):
             result[pulse, c] = columns[pulse, c] - mean[0, c]
@@ -60,7 +68,7 @@ def along_pulses(whitening: Whitening, columns: ComplexArray) -> ComplexArray:
     if len(whitening.temporal):
         return product(whitening.temporal, columns)
     snapshots, fold = len(whitening.present), whitening.fold
-    return columns[: snapshots * fold].reshape(snapshots, fold * columns.shape[1])
+    return columns if fold == 1 else columns[: snapshots * fold].reshape(snapshots, fold * columns.shape[1])
 
 
 @subkernel
@@ -71,9 +79,15 @@ def to_snapshots(whitening: Whitening, cell: ComplexArray) -> ComplexArray:
 
 
 @subkernel
+def to_channels(whitening: Whitening, snapshots: ComplexArray) -> ComplexArray:
+    """Apply the adjoint of the spatial side alone, which gives [snapshots, fold·channels]."""
+    return product(snapshots, whitening.spatial_adjoint) if len(whitening.spatial) else snapshots
+
+
+@subkernel
 def to_pulses(whitening: Whitening, snapshots: ComplexArray) -> ComplexArray:
     """Apply the adjoint of `to_snapshots`."""
-    rows = product(snapshots, whitening.spatial_adjoint) if len(whitening.spatial) else snapshots
+    rows = to_channels(whitening, snapshots)
     if len(whitening.temporal):
         rows = product(whitening.temporal_adjoint, rows)
     elif whitening.fold > 1:

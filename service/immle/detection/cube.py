@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from immle._types import BoolArray, ComplexArray, FloatArray, IntArray
 from immle.detection.budget import Budget
-from immle.fit.problem import Targets
+from immle.detection.starts import Starts
 
 
 class Cube(NamedTuple):
@@ -16,8 +16,9 @@ class Cube(NamedTuple):
         steady: Whether its static returns keep their pattern from CPI to CPI.
         prominent: Whether it is one of a few that stand far over their neighbours.
         changes: The part of its static returns that is new since the last CPI.
+        recurring: Whether its search peaks at one place in CPI after CPI.
         fewest: The targets that it must be given.
-        starts: The last CPI's targets, in the order of their cells.
+        starts: The last CPI's targets.
         noise: Unit white noise: as many values as a cell has samples, and one more for each cell.
         fleeting: Whether the last CPI lost targets, so that new ones may be clutter.
         turn: The number of the CPI.
@@ -29,8 +30,9 @@ class Cube(NamedTuple):
     steady: BoolArray
     prominent: BoolArray
     changes: FloatArray
+    recurring: BoolArray
     fewest: IntArray
-    starts: Targets
+    starts: Starts
     noise: ComplexArray
     fleeting: bool
     turn: int

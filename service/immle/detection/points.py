@@ -14,7 +14,7 @@ from immle.array.geometry import Geometry
 from immle.fit.problem import DOPPLER
 from immle.kernels.steering import steering_vectors
 
-_STEPS = 5
+_STEPS = 5  # of the climb to a peak
 _SAME_BEAM = 0.5  # the squared correlation of two steering vectors within the half-power beam
 
 

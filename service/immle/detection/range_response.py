@@ -12,13 +12,14 @@ from immle._compile import subkernel
 from immle._types import BoolArray, ComplexArray, FloatArray, IntArray, SingleArray
 from immle.array.geometry import Manifold
 from immle.detection.candidates import SIDEBAND, SIDEBAND_CELLS
-from immle.detection.cells import TIE
+from immle.detection.profiles import TIE
 from immle.fit.nuisance import SAME_DIRECTION
 from immle.fit.problem import DOPPLER, Targets
-from immle.fit.signal import likeness, steering_of
+from immle.fit.signal import likeness, line_likeness, places_of, steering_at
 
 ANYWHERE_IN_CELL = 1 / 12  # the variance of a range that is not interpolated, in cells squared
-_ALIKE, _SIDELOBE_ALIKE, _RELATED = 0.5, 0.7, 0.1  # squared correlations of two echoes
+# Squared correlations of two echoes: within the half-power beam, within 1.5 dB, and over a first sidelobe.
+_ALIKE, _SIDELOBE_ALIKE, _RELATED = 0.5, 0.7, 0.1
 _MAIN_LOBE = 0.1  # the relative power at which a main lobe is taken to end, and that no sidelobe reaches
 _OVER_SIDELOBES = 4.0  # the factor by which a target must exceed the sidelobes around it
 _OVER_SPREAD = 2.0  # a line with less than this times the fluctuation in its beam is a peak of that spectrum
@@ -45,13 +46,12 @@ class Responses(NamedTuple):
 @subkernel
 def relate(targets: Targets, manifold: Manifold, profiles: SingleArray, cells: int, pulses: int) -> Responses:
     """Compare the targets, in the order of their cells, with one another and with their profiles."""
-    count, at_rest = len(targets), targets.copy()
+    count, places = len(targets), places_of(targets)
     steering = np.empty((2, count, 1, manifold.paths.shape[1]), np.complex128)
-    for j in range(count):
-        at_rest[j].place[DOPPLER] = 0.0
-    for index, some in enumerate((targets, at_rest)):
-        vectors = steering_of(manifold, some)
+    for index in range(2):  # as they move, and at rest
+        vectors = steering_at(manifold, places)
         for j in range(count):
+            places[j, DOPPLER] = 0.0
             for c in range(vectors.shape[1]):
                 steering[index, j, 0, c] = vectors[j, c]
     parents, isolated, fractions = np.full(count, -1), np.zeros(count, np.bool_), np.zeros(count)
@@ -103,11 +103,8 @@ def _in_space(steering: ComplexArray, j: int, other: int) -> float:
 @subkernel
 def _likeness(targets: Targets, steering: ComplexArray, j: int, other: int, pulses: int) -> float:
     """Return the squared correlation of two echoes, within the main lobe in Doppler."""
-    phase = math.pi * _cells_apart(targets, j, other, pulses)
-    if phase >= math.pi:
-        return 0.0
-    in_time = (math.sin(phase) / phase) ** 2 if phase else 1.0
-    return in_time * _in_space(steering, j, other)
+    in_time = line_likeness(_cells_apart(targets, j, other, pulses))
+    return in_time * _in_space(steering, j, other) if in_time else 0.0
 
 
 @subkernel

@@ -13,6 +13,7 @@ from immle.clutter.levels import OUTLIER, Levels
 from immle.clutter.tail import CLEAR_CLASSES
 from immle.detection.candidates import (
     GRID_LOSS,
+    at_top,
     hidden_target,
     level_doubts,
     places_to_try,
@@ -27,8 +28,9 @@ from immle.fit.problem import DOPPLER, TARGET, Problem, Targets
 from immle.kernels.algebra import power
 from immle.kernels.reference import by_reference
 
-_MOST_FAILING = 2
+_MOST_FAILING = 2  # that may be added; so three targets that hide one another are still found
 _WARM_PASSES, _NEW_PASSES = 3, 6  # that a fit usually takes
+_TOP_LOSS = 0.85  # the part of a sole target's significance that the top of its peak nearly always shows
 _GROWN = 2.0  # a peak that failed is tried again at once if it has become this much more significant
 _STRONG = 100.0  # the gain from which a sidelobe passes the threshold
 _ALIAS_ODDS = 4.0  # the log odds that a Doppler lies within ±0.5
@@ -70,13 +72,13 @@ def select(
     while count and not _has_time(problem, count, _WARM_PASSES):
         count -= 1
     cut_short, is_quick = count < len(starts), count > 0 and not (thorough or detector.lone)
-    starts, refused = starts[:count].copy(), 0.0
+    starts, refused = starts[:count], 0.0
     for j in range(len(starts)):
         starts[j].is_skirt &= is_quick
         refused = starts[j].refused * is_quick
     fit = _refit(problem, detector, starts, first_levels(problem, starts), steady)
     known, passes = _pruned(problem, detector, fit, fit, fewest, steady, False)
-    fit = sound = known
+    fit, sound, passes = known, known, passes + fit.passes
     first = spectrum = _search(problem, detector, fit)
     first_doubts = doubts = level_doubts(problem, detector, fit)
     room = max(min(detector.most, int(degrees_of_freedom(problem, 0)[1] / 2.5)), fewest + 2 * (fewest > 0))
@@ -88,6 +90,9 @@ def select(
             break
         peak, significance = strongest_line(problem, detector, fit, spectrum, doubts, barred)
         first_peak = first_peak if attempt else significance
+        if significance > GRID_LOSS * detector.thresholds.line and not (len(fit.targets) or detector.lone):
+            top = at_top(problem, detector, spectrum, doubts, *peak)
+            significance = min(significance, top * GRID_LOSS / _TOP_LOSS)
         is_settled = is_quick and not grown and len(fit.targets) >= max(fewest, len(starts))
         if is_settled and significance < _GROWN * refused:
             _bar_dopplers(detector, fit.targets, barred)
@@ -110,7 +115,7 @@ def select(
             cut_short = True
             break
         places = places_to_try(problem, detector, spectrum, *peak)
-        if problem.prior.texture_variance and spectrum.gains[peak] > _STRONG:
+        if spectrum.gains[peak] > _STRONG:
             places = with_plain_beam(problem, detector, fit, places, peak[0])
         trial = _with_peak(problem, detector, fit, places, steady)
         passes += trial.passes
@@ -124,7 +129,7 @@ def select(
         spectrum, doubts = _search(problem, detector, fit), level_doubts(problem, detector, fit)
     if grown:
         count, (fit, more) = len(fit.targets), _pruned(problem, detector, fit, known, fewest, steady, True)
-        passes += more - fit.passes * (len(fit.targets) == count)
+        passes += more
         if detector.lone and len(fit.targets) < count:
             spectrum = _search(problem, detector, fit)
         # Among many fluctuating targets, a strong line can end up as part of a weaker one's fluctuation.
@@ -200,12 +205,12 @@ def _cancels(targets: Targets) -> bool:
 def _pruned(
     problem: Problem, detector: Detector, fit: Fit, known: Fit, fewest: int, steady: bool, last: bool
 ) -> tuple[Fit, int]:
-    """Remove the targets that fail, the worst first; also return the passes, with those of `fit`.
+    """Remove the targets that fail, the worst first; also return the passes that this took.
 
     A cell's strongest peak may stay although it is no point, for its neighbours in range to decide. Where
     the `last` pruning leaves just the targets of the fit that was `known` before, that one is returned.
     """
-    passes, thresholds = fit.passes, detector.thresholds
+    passes, thresholds = 0, detector.thresholds
     while True:
         worst, least = -1, 0.0
         for j in range(len(fit.targets)):

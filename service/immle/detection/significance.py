@@ -24,7 +24,7 @@ FURTHER_TEST = 2.0  # the price of a further test: it then adds e⁻² to the fa
 # A point's power over that beside it: in unknown clutter, in learnt clutter, and once it has been admitted.
 # Clutter with a correlation of 0.9 between neighbouring channels has about 4, and with 0.98 about 20.
 POINT, POINT_IN_KNOWN, STILL_POINT = 70.0, 20.0, 10.0
-_HEAVY = 0.95  # a Weibull shape
+_HEAVY = 0.95  # a Weibull shape under this is more than the chance of its fit
 _HELD_ANGLE = 0.25  # resolution cells that a target may move from one CPI to the next
 
 
@@ -106,6 +106,8 @@ def assess(problem: Problem, detector: Detector, fit: Fit, steady: bool) -> None
         ):
             free = of_energy(target.beam + target.gain, target.beam_freedom + 1.5 * problem.lines)
             target.significance = max(target.significance, free + thresholds.line - thresholds.angle)
+        if target.power < detector.worst_error * target.source_power:
+            target.significance = 0.0
         target.margin = _margin(detector, targets, j)
         if not problem.lines:
             target.peak_significance = of_energy(target.beam, target.beam_freedom)

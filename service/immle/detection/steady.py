@@ -6,6 +6,7 @@ prominent if it stands far over its neighbours in range, and is steady or one of
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from immle._compile import kernel, subkernel
 from immle._types import BoolArray, ComplexArray, FloatArray, IntArray
 from immle.array.dither import white_noise
 from immle.array.screening import Screened
-from immle.kernels.algebra import energy, overlap, scaled, zeros
+from immle.kernels.algebra import energy, overlap, power, scaled, zeros
+from immle.kernels.order import ranked
 
 # Clutter from one direction keeps its pattern within `_CHANGE` in under half of all CPIs, and wider clutter
 # hardly ever. So a cell needs `_STREAK` such CPIs in a row, and each other one takes `_MISS` of them back.
@@ -23,8 +25,8 @@ _CHANGE, _CHANGE_IN_PHASE, _STREAK, _MISS = 0.2, 0.02, 8, 4
 _OVER_MOVING = 4.0  # the static energy over that of the other Dopplers, from which on it counts
 _OVER_FLOOR = 10.0  # the same over the quiet cells, for CPIs too short to have other Dopplers
 _FEW = 1 / 8  # of a stretch's cells: more loud ones than this are clutter
-_NEIGHBOURS = 12  # cells to each side
-_DRIFT_TERMS = 4  # of a polynomial
+_NEIGHBOURS = 12  # cells to each side, as in a usual CFAR window
+_DRIFT_TERMS = 4  # of a polynomial: a cubic, which spans about two Doppler cells to each side
 _DRIFT = 0.01  # the part of its energy that a static return may have in a drift
 
 
@@ -33,11 +35,6 @@ class Statics(NamedTuple):
 
     patterns: ComplexArray
     streaks: IntArray
-
-    @property
-    def steady(self) -> BoolArray:
-        """Whether each cell is steady."""
-        return self.streaks >= _STREAK
 
 
 NO_STATICS = Statics(np.zeros((0, 0), complex), np.zeros(0, np.int64))
@@ -50,31 +47,16 @@ def quiet_power(data: ComplexArray, powers: FloatArray) -> float:
 
 
 def survey(
-    before: Statics, screened: Screened, stretches: tuple[range, ...], lone: bool, remove_static: bool
-) -> tuple[Statics, FloatArray, BoolArray]:
-    """Return the statics after one more CPI, each cell's `_changes`, and whether it is prominent."""
+    before: Statics, screened: Screened, ends: IntArray, remove_static: bool
+) -> tuple[Statics, BoolArray, BoolArray, FloatArray]:
+    """Return the statics after one more CPI, which cells are steady, which prominent, and their `_changes`.
+
+    `ends` are those of the stretches. Lone cells have none, and are never prominent.
+    """
     data, usable, _, powers = screened
-    floor = 0.0 if lone or len(before.streaks) else quiet_power(data, powers)
-    statics, moving, standing = _follow(before, data, usable, floor, remove_static)
-    if lone:
-        return statics, np.zeros(len(data)), np.zeros(len(data), bool)
-    steady, energies = statics.steady, moving if len(usable) > 1 else powers
-    for cells in stretches:
-        part = slice(cells.start, cells.stop)
-        loud = (energies[part] > _OVER_FLOOR * np.sort(energies[part])[len(cells) // 2]) & ~steady[part]
-        if np.count_nonzero(loud) > _FEW * len(cells):
-            standing[part] &= steady[part]
-    return statics, _changes(before, statics, moving / max(int(usable.sum()) - 1, 1)), standing
-
-
-def _changes(before: Statics, now: Statics, noises: FloatArray) -> FloatArray:
-    """Return the part of each static pattern that is new since the last CPI, in amplitude or in phase, beyond
-    what the `noises` in it could have made."""
-    if not (len(before.streaks) and noises.any()):
-        return np.zeros(len(noises))
-    step = now.patterns - before.patterns
-    beyond = np.maximum(np.vecdot(step, step).real - _OVER_FLOOR * noises, 0)
-    return np.asarray(beyond / (np.vecdot(now.patterns, now.patterns).real + 1e-300))
+    floor = 0.0 if len(before.streaks) or not len(ends) else quiet_power(data, powers)
+    found = _survey(*before, data, usable, powers, ends, floor, remove_static)
+    return Statics(*found[:2]), *found[2:]
 
 
 def without_drift(cells: ComplexArray, turn: int) -> ComplexArray:
@@ -82,7 +64,7 @@ def without_drift(cells: ComplexArray, turn: int) -> ComplexArray:
     count, pulses, channels = cells.shape
     if not (terms := min(_DRIFT_TERMS, pulses // 2)):
         return cells
-    slow = np.linalg.qr(np.vander(np.linspace(-1, 1, pulses), terms))[0]
+    slow = _polynomials(pulses, terms)
     rest = cells - slow @ (slow.T @ cells)
     deviations = np.linalg.norm(rest, axis=1, keepdims=True) / math.sqrt(pulses - terms)
     return rest + slow @ (
@@ -90,28 +72,69 @@ def without_drift(cells: ComplexArray, turn: int) -> ComplexArray:
     )
 
 
-@kernel
-def _follow(
-    before: Statics, data: ComplexArray, usable: BoolArray, floor: float, remove_static: bool
-) -> tuple[Statics, FloatArray, BoolArray]:
-    """Return the statics after one more CPI, each cell's moving energy, and whether that or its whole
-    energy stands far over most of its neighbours'.
+@lru_cache(maxsize=64)
+def _polynomials(pulses: int, terms: int) -> FloatArray:
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, pulses), terms))[0]
 
-    `floor` is the power of a quiet cell, for a first CPI.
-    """
-    (cells, _, channels), first = data.shape, not len(before.streaks)
-    patterns, streaks, energies = zeros(cells, channels), np.zeros(cells, np.int64), np.zeros(cells)
-    moving = np.zeros(cells)
+
+@kernel
+def _survey(
+    last_patterns: ComplexArray,
+    last_streaks: IntArray,
+    data: ComplexArray,
+    usable: BoolArray,
+    powers: FloatArray,
+    ends: IntArray,
+    floor: float,
+    remove_static: bool,
+) -> tuple[ComplexArray, IntArray, BoolArray, BoolArray, FloatArray]:
+    """Do the work of `survey`. `floor` is the power of a quiet cell, for a first CPI."""
+    (cells, pulses, channels), first = data.shape, not len(last_streaks)
+    patterns, streaks, steady = zeros(cells, channels), np.zeros(cells, np.int64), np.zeros(cells, np.bool_)
+    moving, whole = np.zeros(cells), np.zeros(cells)
     for cell in range(cells):
-        last = before.patterns[cell : cell + 1]
-        credit, moving[cell] = _follow_static(data[cell], usable, last, floor, patterns[cell : cell + 1])
-        energies[cell] = moving[cell] + (0.0 if remove_static else energy(patterns[cell : cell + 1]))
-        streak = (_STREAK + 1) * (credit > 0) if first else before.streaks[cell] + credit
+        last, pattern = last_patterns[cell : cell + 1], patterns[cell : cell + 1]
+        credit, moving[cell] = _follow_static(data[cell], usable, last, floor, pattern)
+        whole[cell] = moving[cell] + (0.0 if remove_static else energy(pattern))
+        streak = (_STREAK + 1) * (credit > 0) if first else last_streaks[cell] + credit
         streaks[cell] = 0 if remove_static else min(max(streak, 0), 2 * _STREAK)
-    standing = np.zeros(cells, np.bool_)
-    for cell in range(cells):
-        standing[cell] = _stands_over_neighbours(energies, cell) or _stands_over_neighbours(moving, cell)
-    return Statics(patterns, streaks), moving, standing
+        steady[cell] = streaks[cell] >= _STREAK
+    prominent, start = np.zeros(cells, np.bool_), 0
+    for end in ends:
+        is_clutter = _are_many_loud((moving if pulses > 1 else powers)[start:end], steady[start:end])
+        for cell in range(start, end):
+            if steady[cell] or not is_clutter:
+                prominent[cell] = _stands_over_neighbours(whole, cell) or _stands_over_neighbours(
+                    moving, cell
+                )
+        start = end
+    changes = np.zeros(cells) if first or not len(ends) else _changes(last_patterns, patterns, moving, usable)
+    return patterns, streaks, steady, prominent, changes
+
+
+@subkernel
+def _are_many_loud(energies: FloatArray, steady: BoolArray) -> bool:
+    floor, loud = _OVER_FLOOR * ranked(energies, len(energies) // 2), 0
+    for cell in range(len(energies)):
+        loud += energies[cell] > floor and not steady[cell]
+    return loud > _FEW * len(energies)
+
+
+@subkernel
+def _changes(before: ComplexArray, now: ComplexArray, moving: FloatArray, usable: BoolArray) -> FloatArray:
+    """Return the part of each static pattern that is new since the last CPI, in amplitude or in phase.
+
+    That is beyond what the noise in it could have made, which only several pulses show.
+    """
+    changes, others = np.zeros(len(now)), -1
+    for is_usable in usable:
+        others += is_usable
+    for cell in range(len(now) if others else 0):
+        step, static = -_OVER_FLOOR * moving[cell] / others, 1e-300
+        for c in range(now.shape[1]):
+            step, static = step + power(now[cell, c] - before[cell, c]), static + power(now[cell, c])
+        changes[cell] = max(step, 0.0) / static
+    return changes
 
 
 @subkernel

@@ -12,7 +12,7 @@ from immle.fit.problem import DOPPLER, Problem, Targets
 from immle.fit.signal import add_echo
 from immle.kernels.algebra import add_to, energy, overlap, scaled
 
-_SAME_POINT = 0.1  # in resolution cells
+_SAME_POINT = 0.1  # in resolution cells, where two steering vectors correlate by 0.98
 
 
 @subkernel
@@ -40,9 +40,11 @@ def write_echoes(problem: Problem, detector: Detector, fit: Fit, cube: Cube, ech
         is_sure = target.margin >= 0.0 or is_spread[j] or (cube.steady[target.cell] and not j)
         fewest = cube.fewest[target.cell]
         if fewest > 0:
-            is_sure = _rank(detector, targets, j) < fewest or (
-                is_sure and _is_clean_line(detector, targets, j)
-            )
+            is_sure = is_sure and _is_clean_line(detector, targets, j)
+            for other in range(len(targets)):
+                is_sure |= (
+                    _is_same_point(problem, targets, j, other) and _rank(detector, targets, other) < fewest
+                )
         taken[j] = not detector.lone or (is_sure and (target.held or is_clean or not cube.fleeting))
         add_echo(lines[j] if taken[j] else rest, fit.signals.lines[j, 0], fit.signals.vectors[j, 0], roots)
     errs = problem.least_error > 0.0 or not len(problem.whitening.temporal)
@@ -70,13 +72,22 @@ def _is_spread_point(problem: Problem, detector: Detector, targets: Targets, j: 
     That shows as a sharp fluctuation or as several lines in one direction, which change from CPI to CPI.
     """
     for other in range(len(targets)):
-        target, apart = targets[other], 0.0
-        for p in range(DOPPLER):
-            apart = max(apart, abs(targets[j].place[p] - target.place[p]) / problem.manifold.resolutions[p])
+        target = targets[other]
         is_further = other != j and target.margin > detector.thresholds.line and not target.error
-        if apart < _SAME_POINT and (is_further or (target.is_point and target.beam > POINT * target.beside)):
+        is_sharp = target.is_point and target.beam > POINT * target.beside
+        if (is_further or is_sharp) and _is_same_point(problem, targets, j, other):
             return True
     return False
+
+
+@subkernel
+def _is_same_point(problem: Problem, targets: Targets, j: int, other: int) -> bool:
+    apart = 0.0
+    for p in range(DOPPLER):
+        apart = max(
+            apart, abs(targets[j].place[p] - targets[other].place[p]) / problem.manifold.resolutions[p]
+        )
+    return apart < _SAME_POINT
 
 
 @subkernel

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from immle._compile import subkernel
 from immle._types import BoolArray, record
-from immle.array.geometry import Geometry
-from immle.detection.candidates import GRID_LOSS, Summit
-from immle.detection.echoes import likeness
-from immle.detection.thresholds import Thresholds
+from immle.array.geometry import Manifold
+from immle.detection.candidates import GRID_LOSS
+from immle.detection.cells import Cells
+from immle.detection.echoes import ON_GRID
 from immle.detection.verdict import Verdict
 from immle.fit.problem import DOPPLER
+from immle.fit.signal import dopplers_apart, echo_likeness, steering_at
 
 FAVOURITE = record(("place", np.float64, 3), ("credit", np.float64))
 Favourites = Any
@@ -22,34 +24,36 @@ Favourites = Any
 
 NO_FAVOURITES: Favourites = np.zeros(0, FAVOURITE)
 
-_SAME = 0.3  # the squared correlation of two neighbouring points of the grid is 0.4
 _GAIN, _RECURRING, _MOST = 2, 6, 12  # a return adds this credit and any other CPI takes 1
 
 
+@subkernel
 def followed(
-    before: Favourites, summits: Summit, verdict: Verdict, geometry: Geometry, thresholds: Thresholds
+    before: Favourites, cells: Cells, verdict: Verdict, manifold: Manifold, threshold: float
 ) -> Favourites:
-    """Return the favourites after a CPI with these `summits`, by a majority vote.
+    """Return the favourites after a CPI with the summits of these `cells`, by a majority vote.
 
     One earns nothing if it is no higher than noise makes them, or if it has the Doppler of a target that
     passed: then it is that target, or its array error.
     """
-    places, after = summits["place"], np.ones(len(summits), FAVOURITE)
-    after["place"] = places
-    if not len(before):
-        return after
-    same, credits = summits["height"] > GRID_LOSS * thresholds.line, before["credit"] - 1
-    if same.any():
-        found = verdict.targets[verdict.passes]
-        apart = found["place"][:, DOPPLER] - places[found["cell"], DOPPLER]
-        same[found["cell"][abs(apart - np.rint(apart)) * geometry.pulses < 1]] = False
-        same[same] = likeness(before["place"][same], places[same], geometry) > _SAME
-        credits[same] = np.minimum(before["credit"][same] + _GAIN, _MOST)
-    if (kept := credits > 0).any():
-        after["place"][kept], after["credit"][kept] = before["place"][kept], credits[kept]
+    after, is_target, pair = np.empty(len(cells), FAVOURITE), np.zeros(len(cells), np.bool_), np.empty((2, 3))
+    for j in range(len(verdict.targets)):
+        target = verdict.targets[j]
+        apart = dopplers_apart(target.place[DOPPLER], cells[target.cell].place[DOPPLER], manifold)
+        is_target[target.cell] |= verdict.passes[j] and apart < 1.0
+    for cell in range(len(cells)):
+        credit = before[cell].credit - 1.0 if len(before) else 0.0
+        if len(before) and cells[cell].height > GRID_LOSS * threshold and not is_target[cell]:
+            for p in range(3):
+                pair[0, p], pair[1, p] = before[cell].place[p], cells[cell].place[p]
+            if echo_likeness(pair, steering_at(manifold, pair), 0, 1, manifold) > ON_GRID:
+                credit = min(before[cell].credit + _GAIN, _MOST)
+        after[cell].credit = max(credit, 1.0)
+        for p in range(3):
+            after[cell].place[p] = before[cell].place[p] if credit > 0.0 else cells[cell].place[p]
     return after
 
 
-def is_recurring(favourites: Favourites) -> BoolArray:
+def is_recurring(favourites: Favourites, cells: int) -> BoolArray:
     """Return whether each cell has such a peak."""
-    return np.asarray(favourites["credit"] >= _RECURRING)
+    return np.asarray(favourites["credit"] >= _RECURRING) if len(favourites) else np.zeros(cells, bool)

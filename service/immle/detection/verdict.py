@@ -61,7 +61,7 @@ def verdict_on(
         np.zeros(count, np.bool_),
         np.zeros(count, np.bool_),
     )
-    occupied, faintest = _occupied_by_cfar(cube), 0.0
+    occupied, faintest = _known_things(cube), 0.0
     for power in cube.powers:
         faintest = max(faintest, _OVER_FLOOR * FLOOR * power / (pulses * channels))
     for j in range(count):
@@ -96,10 +96,11 @@ def verdict_on(
 
 
 @subkernel
-def _occupied_by_cfar(cube: Cube) -> BoolArray:
-    """Return which cells are steady, or are near one that is prominent and moves."""
+def _known_things(cube: Cube) -> BoolArray:
+    """Return which cells are steady or recurring, or are near one that is prominent and moves."""
     occupied = cube.steady.copy()
     for cell in range(len(occupied)):
+        occupied[cell] |= cube.recurring[cell]
         if cube.prominent[cell] and not cube.steady[cell]:
             for other in range(max(cell - _GUARD, 0), min(cell + _GUARD + 1, len(occupied))):
                 occupied[other] = True

@@ -26,4 +26,6 @@ def pass_s(problem: Problem, count: int, components: int) -> float:
 def search_s(problem: Problem, grid: Grid) -> float:
     """Return the time of one search."""
     points, channels = len(grid.sines) * len(grid.dopplers), len(grid.inner)
-    return _CALL_S + _PRODUCT_S * (3 * points + 10 * problem.data.size) + 0.5 * _MATRIX_S * points * channels
+    coarse = len(grid.dopplers) * grid.sides.inner.size * len(grid.sides.outer)
+    products = 0.5 * points * channels + 2 * coarse
+    return _CALL_S + _PRODUCT_S * (3 * points + 10 * problem.data.size) + _MATRIX_S * products

@@ -5,7 +5,7 @@ import numpy as np
 from immle._compile import subkernel
 from immle._types import ComplexArray, FloatArray
 from immle.clutter.levels import Levels
-from immle.fit.nuisance import Components, beam_direction, energy_along, whiten, whiten_kind
+from immle.fit.nuisance import Components, beam_direction, energy_along, projections, whiten, whiten_kind
 from immle.fit.problem import Problem, Targets
 from immle.fit.signal import Signals, add_echo
 from immle.kernels.algebra import energy, inverse, overlap, power
@@ -115,6 +115,6 @@ def _beside(
         found = 0.0
         for offset in range(problem.whitening.fold):
             direction = beam_direction(signals.vectors[j, 1 + angle], offset, roots, components)
-            found += energy_along(direction, residual, True, 0.0)[0]
+            found += energy_along(projections(direction, residual, True), 0.0)[0]
         most = max(most, found)
     return most

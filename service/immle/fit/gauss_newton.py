@@ -35,7 +35,7 @@ SLOWEST = 0.25  # in Doppler cells: where static returns are removed, little is 
 _SETTLED = 0.3  # a step that promises less log-likelihood than this is the last
 _NEARLY_SETTLED = 0.2  # after a step that promises less of the residual, the next leaves next to nothing
 _SETTLED_WEIGHTS, _NEARLY_SETTLED_WEIGHTS = 0.05, 0.2  # the RMS change of the weights' roots that is let go
-_MOST_PASSES, _FULL_STEPS = 20, 10
+_MOST_PASSES, _FULL_STEPS = 20, 10  # a usual fit takes two or three; later steps are halved to end a cycle
 _LATE_PASSES = 2  # of a fit for which the time has run out
 
 
@@ -78,7 +78,7 @@ def maximise(problem: Problem, starts: Targets, levels: Levels) -> Fit:
             add_to(remainder, -1.0 + 0j, columns[4 * j + 3])
         components, residual, waves = separate(problem, targets, signals, roots, remainder, freedom, settled)
         normal, gradient = _normal_equations(
-            problem.manifold.angles, targets, signals, waves, roots, components, remainder, residual, columns
+            problem, targets, signals, waves, roots, components, remainder, residual, columns
         )
         covariance, promise = _step(problem, targets, normal, gradient, 1.0 if passes < _FULL_STEPS else 0.5)
         for j in range(count):
@@ -162,7 +162,7 @@ def _first_amplitudes(problem: Problem, targets: Targets, roots: FloatArray) -> 
 
 @subkernel
 def _normal_equations(
-    angles: int,
+    problem: Problem,
     targets: Targets,
     signals: Signals,
     waves: ComplexArray,
@@ -173,14 +173,15 @@ def _normal_equations(
     columns: ComplexArray,
 ) -> tuple[FloatArray, FloatArray]:
     """Return Re JᴴJ and Re Jᴴr. `columns` comes with each target's line, and has room for the rest of J."""
-    count = len(waves)
+    count, angles = len(waves), problem.manifold.angles
     for j in range(count):
         # What fluctuates beside a dominant line may be another thing's, and would pull the angles to it.
         wave = signals.lines[j, 0] if is_dominant(targets, j) else waves[j]
         add_echo(columns[4 * j], wave, signals.vectors[j, 1], roots)
         if angles > 1:
             add_echo(columns[4 * j + 1], wave, signals.vectors[j, 2], roots)
-        add_echo(columns[4 * j + 2], signals.lines[j, 0], signals.vectors[j, 3], roots)
+        if problem.manifold.turns > 1:
+            add_echo(columns[4 * j + 2], signals.lines[j, 0], signals.vectors[j, 3], roots)
         add_echo(columns[4 * j + 2], signals.lines[j, 1], signals.vectors[j, 0], roots)
     restored = _restored_rows(targets, components, remainder, columns)
     for column in range(4 * count if components else 0):
@@ -208,6 +209,7 @@ def _restored_rows(
 
     A line lies in both its error and its fluctuation. Their variances add, but whitening for one after the
     other multiplies them, which would leave the line's amplitude adrift. This sample makes up the difference.
+    It is the line's amplitude as a filter measures it that nulls the components of all other targets.
     """
     rows = np.zeros((len(columns), 1, len(targets)), np.complex128)
     for j in range(len(targets)):
@@ -219,10 +221,13 @@ def _restored_rows(
             whiten(components, by_both)
             left = 1.0 / (1.0 / max(energy(by_errors), 1e-300) + 1.0 / max(energy(by_fluctuations), 1e-300))
             targets[j].restored = max(left - energy(by_both), 0.0)
-            factor = math.sqrt(targets[j].restored) / max(energy(line), 1e-300)
+            probe, others = line.copy(), [component for component in components if component.owner != j]
+            whiten(others, probe)
+            factor = math.sqrt(targets[j].restored) / max(energy(probe), 1e-300)
+            whiten(others[::-1], probe)
             for column in range(len(columns)):
                 whole = columns[column] if column < len(columns) - 1 else remainder
-                rows[column, 0, j] = factor * overlap(line, whole)
+                rows[column, 0, j] = factor * overlap(probe, whole)
     return rows
 
 

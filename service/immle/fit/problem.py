@@ -1,6 +1,5 @@
 """What the kernels work on: one range cell's snapshots, and records of its targets."""
 
-from collections import namedtuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +41,7 @@ _FIELDS: list[Any] = [
     ("shared_beam", np.float64),  # the fluctuation of stronger targets in its direction
     ("shared_error", np.float64),  # the largest ε² among targets with its Doppler
     ("coherent_power", np.float64),  # the power of stronger targets with its Doppler
+    ("source_power", np.float64),  # that of a fluctuating one with its wave, which shows an array error
     ("cancels", np.bool_),  # whether it and another line mostly cancel each other
     # What the tests decide.
     ("origin", np.float64, 3),  # where the last CPI had it; NaN for a new target
@@ -60,14 +60,6 @@ _FIELDS: list[Any] = [
 TARGET = record(*_FIELDS)
 Targets = Any
 """An array of `TARGET` records."""
-
-NO_TARGETS: Targets = np.zeros(0, TARGET)
-_Fitted: Any = namedtuple("_Fitted", [name for name, *_ in _FIELDS])  # type: ignore[misc]
-
-
-def each_of(targets: Targets) -> list[Any]:
-    """Return the records as named tuples, whose fields Python reads ten times as fast."""
-    return list(map(_Fitted._make, targets.tolist()))
 
 
 class Problem(NamedTuple):

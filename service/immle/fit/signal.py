@@ -29,16 +29,22 @@ class Signals(NamedTuple):
 
 
 @subkernel
-def steering_of(manifold: Manifold, targets: Targets) -> ComplexArray:
-    """Return [K, channels], with zeros for the dead channels."""
+def places_of(targets: Targets) -> FloatArray:
+    """Return [K, 3]."""
     places = np.empty((len(targets), 3))
     for j in range(len(targets)):
         for p in range(3):
             places[j, p] = targets[j].place[p]
-    steering = steering_vectors(places, manifold.paths)
-    for j in range(len(targets)):
+    return places
+
+
+@subkernel
+def steering_at(manifold: Manifold, places: FloatArray) -> ComplexArray:
+    """Return [K, channels], with zeros for the dead channels."""
+    steering, live = steering_vectors(places, manifold.paths), manifold.live
+    for j in range(len(places)):
         for c in range(steering.shape[1]):
-            steering[j, c] = scaled(steering[j, c], manifold.live[c])
+            steering[j, c] = scaled(steering[j, c], live[c])
     return steering
 
 
@@ -61,7 +67,7 @@ def signals_of(problem: Problem, targets: Targets) -> Signals:
     """Return the parts of the targets' echoes."""
     whitening, paths = problem.whitening, problem.manifold.paths
     count, pulses, fold = len(targets), len(whitening.usable), whitening.fold
-    steering = steering_of(problem.manifold, targets)
+    steering = steering_at(problem.manifold, places_of(targets))
     rows, waves, middle = zeros(4 * count, paths.shape[1]), zeros(pulses, 2 * count), 0.5 * (pulses - 1)
     for j in range(count):
         for c in range(paths.shape[1]):
@@ -87,8 +93,8 @@ def signals_of(problem: Problem, targets: Targets) -> Signals:
 @subkernel
 def add_echo(total: ComplexArray, wave: ComplexArray, vector: ComplexArray, roots: FloatArray) -> None:
     """Add (wave · vector) ⊙ roots to `total`."""
-    for k in range(len(total)):
-        for offset in range(len(vector)):
+    for offset in range(len(vector)):
+        for k in range(len(total)):
             value = wave[k, offset]
             for i in range(total.shape[1]):
                 total[k, i] += value * scaled(vector[offset, i], roots[k, i])
@@ -99,3 +105,28 @@ def likeness(some: ComplexArray, other: ComplexArray) -> float:
     """Return the squared correlation of two matrices; 0 if either is zero."""
     norms = math.sqrt(energy(some)) * math.sqrt(energy(other))
     return power(scaled(overlap(some, other), 1.0 / norms)) if norms > 0.0 else 0.0
+
+
+@subkernel
+def dopplers_apart(doppler: float, other: float, manifold: Manifold) -> float:
+    """Return the distance of two Dopplers in resolution cells, the short way round."""
+    return float(abs(doppler - other - np.rint(doppler - other)) / manifold.resolutions[DOPPLER])
+
+
+@subkernel
+def line_likeness(cells_apart: float) -> float:
+    """Return the squared correlation of two lines, within its main lobe."""
+    phase = math.pi * cells_apart
+    return 0.0 if cells_apart >= 1.0 else (math.sin(phase) / phase) ** 2 if phase else 1.0
+
+
+@subkernel
+def echo_likeness(
+    places: FloatArray, steering: ComplexArray, j: int, other: int, manifold: Manifold
+) -> float:
+    """Return the squared correlation of the echoes at two of some places, given `steering_at` those."""
+    in_time = line_likeness(dopplers_apart(places[j, DOPPLER], places[other, DOPPLER], manifold))
+    total, live = 0j, 0.0
+    for c in range(steering.shape[1] if in_time else 0):
+        total, live = total + steering[j, c].conjugate() * steering[other, c], live + power(steering[j, c])
+    return in_time * power(total) / live**2 if in_time else 0.0

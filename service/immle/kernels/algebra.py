@@ -106,7 +106,7 @@ def inverse(matrix: np.ndarray, damping: float) -> np.ndarray:
         for j in range(size):
             result[i, j] *= pivot
         for k in range(size):
-            if k != i:
+            if k != i and result[k, i]:
                 factor, result[k, i] = result[k, i], 0.0
                 for j in range(size):
                     result[k, j] -= factor * result[i, j]
@@ -130,28 +130,29 @@ def least_squares(matrices: ComplexArray, spread: ComplexArray, data: ComplexArr
 
 
 @subkernel
-def fourier(columns: ComplexArray, scale: float, twiddles: SingleComplexArray) -> SingleComplexArray:
-    """Return the discrete Fourier transform of each column times `scale`, in single precision.
+def single(matrix: ComplexArray, scale: float, rows: int) -> SingleComplexArray:
+    """Return matrix · scale in single precision, with zeros below it up to a number of `rows`."""
+    result = np.zeros((rows, matrix.shape[1]), np.complex64)
+    results, values = result.flat, matrix.flat
+    for i in range(matrix.size):
+        results[i] = scaled(values[i], scale)
+    return result
 
-    Numba has no FFT. `twiddles` holds exp(-2πj·k/n) for each k below n, the power of two to pad to.
+
+@subkernel
+def fourier(columns: SingleComplexArray, twiddles: SingleComplexArray) -> SingleComplexArray:
+    """Return the discrete Fourier transform of each column, by Stockham's steps, which overwrite them.
+
+    Numba has no FFT. `twiddles` holds exp(-2πj·k/n) for each k below n, the columns' length, a power of two.
     """
-    size, width = len(twiddles), columns.shape[1]
-    spectra, place = np.zeros((size, width), np.complex64), 0
-    for row in range(len(columns)):
-        for c in range(width):
-            spectra[place, c] = scaled(columns[row, c], scale)
-        bit = size >> 1  # count on with the bits reversed
-        while place & bit:
-            place, bit = place ^ bit, bit >> 1
-        place |= bit
-    half = 1
-    while half < size:
-        for row in range(size):
-            if not row & half:
-                twiddle = twiddles[(row & (half - 1)) * (size // (2 * half))]
-                even, odd = spectra[row], spectra[row + half]
-                for c in range(width):
-                    turned = twiddle * odd[c]
-                    even[c], odd[c] = even[c] + turned, even[c] - turned
-        half *= 2
-    return spectra
+    (size, width), spare, half = columns.shape, np.empty(columns.shape, np.complex64), len(columns) // 2
+    while half:
+        stride = size // (2 * half)
+        before, after = columns.reshape(2, half, stride * width), spare.reshape(half, 2, stride * width)
+        for k in range(half):
+            twiddle = twiddles[k * stride]
+            for i in range(stride * width):
+                first, second = before[0, k, i], before[1, k, i]
+                after[k, 0, i], after[k, 1, i] = first + second, (first - second) * twiddle
+        columns, spare, half = spare, columns, half // 2
+    return columns

@@ -6,10 +6,11 @@ confirm itself for ever.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from immle._types import BoolArray, ComplexArray
+from immle._types import BoolArray, ComplexArray, joined
 from immle.array.dither import FLOOR
 from immle.array.geometry import Geometry
 from immle.clutter.describe import picture_of
@@ -17,13 +18,11 @@ from immle.clutter.model import Model
 from immle.detection import echoes, points
 from immle.detection.points import Aperture
 from immle.detection.significance import POINT_IN_KNOWN, STILL_POINT
-from immle.fit.problem import DOPPLER, NO_TARGETS, TARGET, Targets
+from immle.detection.starts import NO_STARTS, START, Starts
+from immle.fit.problem import DOPPLER, Targets
 from immle.streaming.memory import Learnt
 from immle.streaming.plan import Plan
 from immle.streaming.stretch import Stretch
-
-ColdStart = Callable[[Targets], Learnt]
-"""Estimates the present CPI from itself, starting from some targets."""
 
 _LATE_AGES = 256  # audits come at each power of two, and then this often
 _ERROR_AGES = 64  # an array error that has lasted longer is believed
@@ -34,33 +33,48 @@ _CLEAR = 3.0  # times the noise: beside a line there is no more than this
 _UNMET_AGES = 16  # while a target that was asked for is not found
 
 
+class Attempt(NamedTuple):
+    """What one scan of the present CPI has learnt, and the targets that it has fitted."""
+
+    learnt: Learnt
+    targets: Targets
+
+
+ColdStart = Callable[[Starts], Attempt]
+"""Estimates the present CPI from itself, starting from some targets."""
+
+
 def is_due(age: float, unmet: bool) -> bool:
     """Return whether a model of this age is audited; `unmet` says that too few targets pass."""
     cpis = int(age)
     return cpis > 1 and (not cpis & (cpis - 1) or not cpis % (_UNMET_AGES if unmet else _LATE_AGES))
 
 
-def audited(learnt: Learnt, stretch: Stretch, cold_start: ColdStart) -> Learnt:
+def audited(warm: Attempt, stretch: Stretch, cold_start: ColdStart) -> Learnt:
     """Return what has been learnt, a fresh start that is better, or the same with more lines to keep out."""
-    model, plan, starts = learnt.models[0], stretch.plan, learnt.starts
+    model, plan = stretch.pooled(warm.learnt.models[0]), stretch.plan
+    learnt = warm.learnt._replace(models={0: model})
     if model.joint.clutter.size:
         return _without_lines(learnt, stretch)
-    if (ridges := _ridges(model, stretch, starts)).any():
-        return cold_start(starts[~ridges])
-    if len(learnt_points := _points(model, plan, starts)):
-        fresh = cold_start(np.concatenate((starts, learnt_points), dtype=TARGET))
-        if _passing(fresh, plan) > _passing(learnt, plan):
-            return fresh
+    if (ridges := _ridges(model, stretch, warm.targets)).any():
+        return cold_start(learnt.starts[~ridges]).learnt
+    if len(learnt_points := _points(model, plan, warm.targets)):
+        fresh = cold_start(joined((learnt.starts, learnt_points)))
+        if _passing(fresh, plan) > _passing(warm, plan):
+            return fresh.learnt
     if model.is_white and not stretch.counted:
         return learnt  # there a line that has been learnt still stands out from its beam
-    fresh = cold_start(NO_TARGETS)
-    if model.status.age <= _ERROR_AGES and 10 * fresh.array_error.variance() < learnt.array_error.variance():
-        return fresh  # an array's error would show in any CPI, so that was clutter at the targets' Dopplers
-    if not model.is_white and _passing(learnt, plan) < stretch.cube.fewest.sum() <= _passing(fresh, plan):
-        return fresh  # a strong line that has been learnt would take many memories to fade
-    found = fresh.starts
+    fresh = cold_start(NO_STARTS)
+    is_error_gone = 10 * fresh.learnt.array_error.variance() < learnt.array_error.variance()
+    if model.status.age <= _ERROR_AGES and is_error_gone:
+        return (
+            fresh.learnt
+        )  # an array's error would show in any CPI, so that was clutter at the targets' Dopplers
+    if not model.is_white and _passing(warm, plan) < stretch.cube.fewest.sum() <= _passing(fresh, plan):
+        return fresh.learnt  # a strong line that has been learnt would take many memories to fade
+    found = fresh.targets
     places = found["place"][found["is_line"] & (found["significance"] > plan.thresholds.line)]
-    places = places[~echoes.near(places, learnt.lines["place"], plan.geometry).any(1)]
+    places = places[~echoes.near(places, learnt.lines["place"], plan.geometry)]
     return learnt._replace(lines=echoes.with_lines(learnt.lines, places, 4 * model.status.age))
 
 
@@ -83,36 +97,36 @@ def _loaded(covariance: ComplexArray) -> ComplexArray:
     return covariance + FLOOR * np.diag(covariance.diagonal())
 
 
-def _passing(learnt: Learnt, plan: Plan) -> int:
-    return int(np.count_nonzero(learnt.starts["significance"] > plan.thresholds.line))
+def _passing(attempt: Attempt, plan: Plan) -> int:
+    return int(np.count_nonzero(attempt.targets["significance"] > plan.thresholds.line))
 
 
-def _ridges(model: Model, stretch: Stretch, starts: Targets) -> BoolArray:
+def _ridges(model: Model, stretch: Stretch, targets: Targets) -> BoolArray:
     """Return which fluctuating targets are points only because the clutter around them has been whitened."""
-    ridges, geometry = starts["is_point"] & ~starts["is_line"], stretch.plan.geometry
+    ridges, geometry = targets["is_point"] & ~targets["is_line"], stretch.plan.geometry
     if ridges.any():
         covariance = picture_of(model, geometry).covariance[np.ix_(geometry.live, geometry.live)]
-        covariance = _with_fluctuations(covariance, model, starts, geometry)
-        sharpness = points.climbed(covariance, Aperture.of(geometry), starts["place"][ridges]).sharpness
+        covariance = _with_fluctuations(covariance, model, targets, geometry)
+        sharpness = points.climbed(covariance, Aperture.of(geometry), targets["place"][ridges]).sharpness
         # Their power is that of this CPI alone, so allow for one standard deviation.
         least = STILL_POINT if stretch.counted else POINT_IN_KNOWN * math.exp(-1 / math.sqrt(geometry.pulses))
         ridges[ridges] = sharpness < least
     return ridges
 
 
-def _points(model: Model, plan: Plan, starts: Targets) -> Targets:
+def _points(model: Model, plan: Plan, targets: Targets) -> Starts:
     """Return the points in the pooled Σ: fluctuating targets that no one CPI could tell from a ridge."""
     geometry, channels = plan.geometry, len(plan.geometry.live)
     wanted = plan.settings.signal_model != "line" and len(plan.stretches[0]) == 1 and geometry.pulses > 1
     if not (
         wanted and model.is_white and not model.is_noise and model.trust() and channels <= _MOST_CHANNELS
     ):
-        return NO_TARGETS
+        return NO_STARTS
     # The sharpness is a ratio of two measured powers; allow for two standard deviations.
     least = _POOLED_POINT * math.exp(2 * math.sqrt(2 / (model.moments.quiet_samples - channels)))
-    covariance = _with_fluctuations(model.sums.quiet, model, starts, geometry)
-    places = points.new_points(covariance, Aperture.of(geometry), least, starts["place"]).places
-    found = np.zeros(min(len(places), plan.settings.max_targets), TARGET)
+    covariance = _with_fluctuations(model.sums.quiet, model, targets, geometry)
+    places = points.new_points(covariance, Aperture.of(geometry), least, targets["place"]).places
+    found = np.zeros(min(len(places), plan.settings.max_targets), START)
     found["place"], found["origin"], found["was_point"] = places[: len(found)], np.nan, True
     return found
 

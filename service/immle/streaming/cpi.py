@@ -6,15 +6,14 @@ import numpy as np
 
 from immle.array.error import ArrayError, split_error
 from immle.array.screening import Screened
-from immle.clutter.learning import fading_at
-from immle.detection import echoes
+from immle.detection.starts import Starts
 from immle.detection.verdict import Verdict
-from immle.fit.problem import Targets
 from immle.results import Health, Result
 from immle.streaming import audit
+from immle.streaming.carry import carried_on
 from immle.streaming.memory import Learnt
 from immle.streaming.plan import Plan
-from immle.streaming.report import chosen, targets_of
+from immle.streaming.report import targets_of
 from immle.streaming.scan import Scan
 
 _MOST_TARGETS = 64  # in one range cell
@@ -30,90 +29,44 @@ def measure(
         raise ValueError(f"num_targets is {count}, but at most {most} can be fitted to these samples")
     if past.models and screened.dead != past.dead:
         learnt, result = measure(plan, Learnt(cpis=past.cpis), screened, count, ranged)
-        lasting = past.other_dead + 1 >= _DEAD_CPIS
-        return learnt if lasting else past._replace(other_dead=past.other_dead + 1), replace(
-            result, warm=True
-        )
+        is_lasting = past.other_dead + 1 >= _DEAD_CPIS
+        kept = learnt if is_lasting else past._replace(other_dead=past.other_dead + 1)
+        return kept, replace(result, warm=True)
 
     scan = Scan(plan, past, screened, count)
-    learnt, verdict = _carried_on(scan, past, screened.dead), scan.verdict
-    unmet = bool(count) and np.count_nonzero(verdict.passes & verdict.distinct) < (count or 0)
-    cut_short = any(found.cut_short for found in scan.findings.values())
-    if plan.lone and scan.pooled and not cut_short and audit.is_due(scan.models[0].status.age, bool(unmet)):
+    learnt, verdict = carried_on(scan, past, screened.dead), scan.verdict
+    passes, converged, cut_short = 0, True, False
+    for found in scan.findings.values():
+        passes, converged = passes + found.passes, converged and found.converged
+        cut_short = cut_short or found.cut_short
+    unmet = bool(count and np.count_nonzero(verdict.passes & verdict.distinct) < count)
+    if plan.lone and scan.taught and not cut_short and audit.is_due(scan.models[0].status.age, unmet):
 
-        def cold_start(starts: Targets) -> Learnt:
+        def cold_start(starts: Starts) -> audit.Attempt:
             fresh = Learnt(cpis=past.cpis, starts=starts, statics=past.statics)
-            return measure(plan, fresh, screened, count, ranged)[0]
+            again = Scan(plan, fresh, screened, count)
+            return audit.Attempt(carried_on(again, fresh, screened.dead), again.verdict.targets)
 
-        learnt = audit.audited(learnt, scan.stretches[0], cold_start)
+        learnt = audit.audited(audit.Attempt(learnt, verdict.targets), scan.stretches[0], cold_start)
 
     middle = sorted(scan.findings)[len(scan.findings) // 2]
     return learnt, Result(
-        targets_of(
-            plan,
-            verdict,
-            chosen(plan, verdict, count, scan.cube),
-            scan.used,
-            ranged,
-            count is not None,
-        ),
+        targets_of(scan, count, ranged),
         (),
         scan.stretches[middle].describe(scan.models[middle]),
         bool(past.models),
-        all(found.converged for found in scan.findings.values()),
-        sum(found.passes for found in scan.findings.values()),
+        converged,
+        passes,
         Health(plan.unexpected(screened.dead), 0.0, _misfit(learnt.array_error, verdict, plan)),
         cut_short,
-    )
-
-
-def _carried_on(scan: Scan, past: Learnt, dead: tuple[int, ...]) -> Learnt:
-    """Return what the next CPI starts from."""
-    plan, verdict, starts = scan.plan, scan.verdict, scan.verdict.targets.copy()
-    known = verdict.passes | (scan.cube.fewest[starts["cell"]] > 0)
-    starts["origin"] = np.where(known[:, None], starts["place"], np.nan)
-    starts["was_point"] = starts["is_point"]
-    fleeting = np.count_nonzero(starts["held"]) < np.count_nonzero(np.isfinite(past.starts["origin"][:, 0]))
-    lines = echoes.lingering(past.lines, verdict, plan.geometry) if plan.lone else past.lines
-    error = _array_error(past, verdict, fading_at(past.cpis, plan.settings.memory_cpis))
-    return Learnt(
-        scan.models,
-        dead,
-        0,
-        past.cpis + 1,
-        starts,
-        bool(fleeting),
-        lines,
-        scan.statics,
-        error,
-        scan.favourites(),
     )
 
 
 def _misfit(error: ArrayError, verdict: Verdict, plan: Plan) -> float | None:
     """Return the array's error, or what it takes to split most strong reflectors into several targets."""
     misfit, targets = error.misfit(), verdict.targets
-    if misfit is None or not (targets["coherent_power"] > 0.5 * targets["power"]).any():
+    if misfit is None or not np.count_nonzero(targets["coherent_power"] > 0.5 * targets["power"]):
         return misfit
-    lines = targets[verdict.passes & targets["is_line"]]
-    return max(misfit, split_error(lines["cell"], lines["place"], lines["power"], plan.geometry.manifold))
-
-
-def _array_error(past: Learnt, verdict: Verdict, fading: float) -> ArrayError:
-    """Pool the misfit of the lines that have their Doppler to themselves, or are the strongest there.
-
-    A target that fluctuated in the last CPI may pass for a line in this one, by one quiet pulse.
-    """
-    targets = verdict.targets
-    alone = (
-        verdict.passes
-        & verdict.distinct
-        & targets["is_line"]
-        & (targets["coherent_power"] < 0.5 * targets["power"])
-    )
-    if (fluctuated := past.starts["fluctuation"] > 0.5 * past.starts["power"]).any():
-        alone &= ~np.isin(targets["cell"], past.starts["cell"][fluctuated])
-    asked = targets[alone]
-    return past.array_error.pooled(
-        asked["shown_error"], asked["error_exposure"], asked["misfit_freedom"], fading
-    )
+    lines = verdict.passes & targets["is_line"]
+    columns = (targets[name][lines] for name in ("cell", "place", "power"))
+    return max(misfit, split_error(plan.geometry.manifold, *columns))

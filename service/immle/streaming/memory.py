@@ -1,22 +1,20 @@
 """What the streaming estimator carries from CPI to CPI, and its form as named arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from immle._types import records_of, table_of
+from immle._types import IntArray, records_of, table_of
 from immle.array.error import ArrayError
 from immle.clutter.model import Model
 from immle.detection.echoes import LINE, NO_LINES, Lines
+from immle.detection.starts import NO_STARTS, START, Starts
 from immle.detection.steady import NO_STATICS, Statics
 from immle.detection.summits import FAVOURITE, NO_FAVOURITES, Favourites
-from immle.fit.problem import NO_TARGETS, TARGET, Targets
 from immle.state import Memory
-
-# The fields of a target that start the next fit. These columns are a stored format: add new ones at the end.
-_KEPT = "cell", "fluctuation", "chirp_fluctuation", "error", "power", "was_point", "is_skirt", "refused"
 
 
 class Learnt(NamedTuple):
@@ -34,23 +32,19 @@ class Learnt(NamedTuple):
     dead: tuple[int, ...] = ()
     other_dead: int = 0
     cpis: int = 0
-    starts: Targets = NO_TARGETS
+    starts: Starts = NO_STARTS
     fleeting: bool = False
     lines: Lines = NO_LINES
     statics: Statics = NO_STATICS
     array_error: ArrayError = ArrayError()
     favourites: Favourites = NO_FAVOURITES
 
-    def to_arrays(self) -> Memory:
+    def to_arrays(self) -> dict[str, np.ndarray]:
         """Return the arrays by name."""
-        starts = np.empty((len(self.starts), 6 + len(_KEPT)))
-        starts[:, :3], starts[:, 3:6] = self.starts["place"], self.starts["origin"]
-        for column, name in enumerate(_KEPT, 6):
-            starts[:, column] = self.starts[name]
         arrays = {
             "counts": np.array([max(self.models, default=-1) + 1, self.other_dead, self.cpis, self.fleeting]),
             "dead": np.array(self.dead, np.int64),
-            "starts": starts,
+            "starts": table_of(self.starts),
             "lines": table_of(self.lines),
             "summits": table_of(self.favourites),
             "static_patterns": self.statics.patterns,
@@ -62,28 +56,47 @@ class Learnt(NamedTuple):
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Memory) -> Self:
+    def from_arrays(cls, arrays: Memory) -> "Learnt":
         """Return what `to_arrays` gave; a cold start if it is not there."""
+        if type(arrays) is LazyMemory:
+            return arrays.learnt
         if "counts" not in arrays:
             return cls()
-        (stretches, other_dead, cpis, fleeting), table = arrays["counts"].tolist(), arrays["starts"]
-        starts = np.zeros(len(table), TARGET)
-        starts["place"], starts["origin"] = table[:, :3], table[:, 3:6]
-        for column, name in enumerate(_KEPT, 6):
-            starts[name] = table[:, column]
+        stretches, other_dead, cpis, fleeting = arrays["counts"].tolist()
+        models = {index: Model.from_arrays(arrays, f"clutter{index}.") for index in range(stretches)}
         return cls(
-            {
-                index: model
-                for index in range(stretches)
-                if (model := Model.from_arrays(arrays, f"clutter{index}."))
-            },
+            {index: model for index, model in models.items() if model},
             tuple(arrays["dead"].tolist()),
             other_dead,
             cpis,
-            starts,
+            records_of(arrays["starts"], START),
             bool(fleeting),
             records_of(arrays["lines"], LINE),
             Statics(arrays["static_patterns"], arrays["static_streaks"]),
             ArrayError(*arrays["array_error"].tolist()),
             records_of(arrays["summits"], FAVOURITE),
         )
+
+
+class LazyMemory(Mapping[str, np.ndarray]):
+    """A `key` and the arrays of a `Learnt`, made when they are read: most go straight to the next step."""
+
+    def __init__(self, learnt: Learnt, key: IntArray) -> None:
+        self.learnt, self._key = learnt, key
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return self.learnt.to_arrays() | {"key": self._key}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._key if name == "key" else self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __reduce__(self) -> Any:
+        """Pickle the plain arrays, which later releases can read."""
+        return dict, (self._arrays,)

@@ -13,9 +13,10 @@ from scipy.linalg import toeplitz
 from immle._types import ComplexArray
 from immle.clutter import covariance, law, learning
 from immle.clutter.model import Model, Moments, Status, Sums
-from immle.fit.problem import TARGET
+from immle.detection.starts import START
 from immle.radar import Cpi
 from immle.settings import Settings
+from immle.sizes import MOST_PULSES
 from immle.state import Memory
 from immle.streaming.memory import Learnt
 from immle.streaming.plan import Plan
@@ -43,7 +44,7 @@ def from_release(memory: Memory, plan: Plan, cpi: Cpi, settings: Settings, count
         for name in memory
         if name.endswith("targets")
     }
-    starts = np.zeros(sum(map(len, tables.values())), TARGET)
+    starts = np.zeros(sum(map(len, tables.values())), START)
     if len(starts):
         starts["cell"] = [cell for cell in sorted(tables) for _ in tables[cell]]
         starts["place"] = starts["origin"] = np.concatenate([tables[cell][:, :3] for cell in sorted(tables)])
@@ -77,7 +78,7 @@ def _model(memory: Memory, prefix: str, plan: Plan) -> Model:
         law.deposit(centred, place, count)
 
     temporal, spectrum = Sums().temporal, covariance.NO_BASIS
-    if 1 < pulses <= covariance.MOST_PULSES:
+    if 1 < pulses <= MOST_PULSES:
         temporal = _along_pulses(memory[prefix + "taps"][-1], pulses, plan.remove_static) * (
             samples * len(live) / pulses
         )

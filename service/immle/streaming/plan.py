@@ -3,17 +3,17 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 from operator import attrgetter
 
+import numpy as np
+
+from immle import sizes
+from immle._types import IntArray
 from immle.array.geometry import Geometry
-from immle.clutter.covariance import fold_of
 from immle.detection.thresholds import Thresholds, thresholds
 from immle.radar import Radar
 from immle.settings import Settings
 
-_STRETCH, _MOST_STRETCHES = 48, 16  # about this many cells share one clutter model
-_FEWEST_CELLS = 8  # fewer leave no cells to learn from beside a target's own
 _CACHE_BYTES = 1 << 28
 _cached_bytes = 0
 
@@ -24,6 +24,7 @@ class Plan:
 
     Attributes:
         stretches: The runs of range cells that share a clutter model.
+        ends: The cell after each of those; none if the cells are lone.
         lone: Whether the cells are so few that each must learn from what its own targets leave.
         fold: The pulses in a snapshot of the clutter's joint form.
         remove_static: The setting, where there are pulses enough for it.
@@ -34,6 +35,7 @@ class Plan:
     geometry: Geometry
     thresholds: Thresholds
     stretches: tuple[range, ...]
+    ends: IntArray
     lone: bool
     fold: int
     remove_static: bool
@@ -54,16 +56,17 @@ def plan_of(
     """Return the plan for CPIs of one shape. Targets that are `counted` lie in the field of view."""
     views_deg = settings.field_of_view_deg, settings.elevation_view_deg
     geometry = Geometry(radar, views_deg, pulses, counted, dead)
-    number, lone = min(max(cells // _STRETCH, 1), _MOST_STRETCHES), cells < _FEWEST_CELLS
-    _make_room(sum(table.nbytes for table in geometry.grid))
+    stretches, lone = sizes.stretches_of(cells), sizes.is_lone(cells)
+    _make_room(geometry.grid.nbytes)
     return Plan(
         radar,
         settings,
         geometry,
         thresholds(geometry, settings.false_alarm_rate),
-        tuple(range(*ends) for ends in pairwise(cells * index // number for index in range(number + 1))),
+        stretches,
+        np.array([] if lone else [stretch.stop for stretch in stretches], np.int64),
         lone,
-        fold_of(pulses, len(geometry.live), lone),
+        sizes.fold_of(cells, pulses, len(geometry.live)),
         settings.remove_static and pulses > 1,
     )
 

@@ -2,35 +2,61 @@
 
 import cmath
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from immle._types import IntArray, reader_of
 from immle.array.directions import Direction, direction_of
 from immle.clutter import tail
 from immle.clutter.model import Model
-from immle.detection.cube import Cube
 from immle.detection.significance import POINT
-from immle.detection.verdict import Verdict
-from immle.fit.problem import DOPPLER, each_of
+from immle.fit.problem import DOPPLER, TARGET
 from immle.radar import Radar
 from immle.results import Target
 from immle.streaming.plan import Plan
+from immle.streaming.scan import Scan
 from immle.tracking.positions import located
 
 _ANYWHERE = 1 / 3, 1 / 3, 1 / 12  # the variances of two random sines and a random Doppler
 _CERTAIN, _CERTAIN_IN_CLUTTER = 2.0, 5.0  # times the threshold; a burst of real sea clutter reaches 2
+_YOUNG = 8  # CPIs, before which a lone cell does not know how far its clutter's spectrum reaches
+
+_each_of = reader_of(
+    TARGET,
+    *("cell", "place", "amplitude", "variance", "covariance", "power", "gain", "beam", "beam_freedom"),
+    *("is_line", "significance", "clutter_class"),
+)
 
 
-def chosen(plan: Plan, verdict: Verdict, count: int | None, cube: Cube) -> list[int]:
-    """Return the indices of the targets to report.
+def targets_of(scan: Scan, count: int | None, ranged: bool) -> tuple[Target, ...]:
+    """Return the targets to report, but for those outside the field of view."""
+    plan, verdict, found, correlations = scan.plan, scan.verdict, [], []
+    indices = (verdict.passes & verdict.distinct).nonzero()[0] if count is None else _likeliest(scan, count)
+    stretch = range(0)
+    for index, fitted in zip(indices.tolist(), _each_of(verdict.targets, indices), strict=True):
+        if fitted.cell not in stretch:
+            stretch, model = plan.stretches[number := plan.stretch_of(fitted.cell)], scan.used[number]
+            widening, levels = _widening(model), model.tails["scale"].tolist()
+        level = levels[fitted.clutter_class]  # corrects the level of its clutter
+        factor, chance = widening * level, 0.0 if count is None else _chance_of_clutter(plan, fitted)
+        variances = [own * factor + chance * _ANYWHERE[p] for p, own in enumerate(fitted.variance.tolist())]
+        if seen := direction_of(plan.geometry, fitted.place.tolist(), variances, fitted.covariance * factor):
+            more = _line(plan, fitted, variances[DOPPLER], seen.cycles)
+            if ranged:
+                more |= _range(plan.radar, scan, index, fitted.cell)
+            more["doubtful"] = count is None and _is_doubtful(scan, model, fitted)
+            found.append(_target(fitted, seen, level, more))
+            correlations.append(seen.correlation)
+    return located(found, plan.radar, correlations)
 
-    With a count they are the strongest of those beyond doubt, then the most significant of the rest.
-    """
+
+def _likeliest(scan: Scan, count: int) -> IntArray:
+    """Return `count` indices: of the strongest targets beyond doubt, then of the most significant."""
+    plan, verdict, cube = scan.plan, scan.verdict, scan.cube
     targets, reported = verdict.targets, verdict.passes & verdict.distinct
-    if count is None:
-        return np.flatnonzero(reported).tolist()
+    if len(targets) == count == np.count_nonzero(reported):
+        return np.arange(count)
     in_clutter = (targets["clutter_class"] >= tail.CLEAR_CLASSES) & ~cube.steady[targets["cell"]]
     needed = np.where(in_clutter, _CERTAIN_IN_CLUTTER, _CERTAIN) * plan.thresholds.line
     certain = reported & (np.maximum(targets["significance"], targets["peak_significance"]) > needed)
@@ -40,28 +66,16 @@ def chosen(plan: Plan, verdict: Verdict, count: int | None, cube: Cube) -> list[
     forced = cube.fewest
     order = np.lexsort((-targets["margin"], -targets["power"] * certain, ~reported, ~verdict.distinct))
     allowed = reported | (forced[targets["cell"]] > 0) & (verdict.distinct | (len(forced) == 1))
-    return sorted(order[allowed[order]][:count].tolist())
+    return np.sort(order[allowed[order]][:count])
 
 
-def targets_of(
-    plan: Plan, verdict: Verdict, indices: list[int], models: Mapping[int, Model], ranged: bool, counted: bool
-) -> tuple[Target, ...]:
-    """Return some of the fitted targets, but for those outside the field of view."""
-    found, correlations = [], []
-    widenings = {stretch: _widening(model) for stretch, model in models.items()}
-    for index, fitted in zip(indices, each_of(verdict.targets[indices]), strict=True):
-        model = models[stretch := plan.stretch_of(fitted.cell)]
-        level = model.tails["scale"].item(fitted.clutter_class)  # corrects the level of its clutter
-        factor = widenings[stretch] * level
-        chance = _chance_of_clutter(plan, fitted.significance) if counted else 0.0
-        pairs = zip(fitted.variance.tolist(), _ANYWHERE, strict=True)
-        place, variances = fitted.place.tolist(), [own * factor + chance * most for own, most in pairs]
-        if seen := direction_of(plan.geometry, place, variances, fitted.covariance * factor):
-            along_range = _range(plan.radar, verdict, index, fitted.cell) if ranged else {}
-            line = _line(plan, fitted, variances[DOPPLER], seen.cycles)
-            found.append(_target(fitted, seen, level, line | along_range))
-            correlations.append(seen.correlation)
-    return located(found, plan.radar, correlations)
+def _is_doubtful(scan: Scan, model: Model, fitted: Any) -> bool:
+    """Return whether a target is within the clutter's Doppler spectrum, and no stronger than its bursts."""
+    plan = scan.plan
+    if model.is_white or fitted.significance > _CERTAIN_IN_CLUTTER * plan.thresholds.line:
+        return False
+    is_within = fitted.clutter_class >= tail.CLEAR_CLASSES or (plan.lone and model.status.age < _YOUNG)
+    return bool(is_within and not scan.cube.steady[fitted.cell])
 
 
 def _target(fitted: Any, seen: Direction, level: float, more: dict[str, Any]) -> Target:
@@ -96,11 +110,11 @@ def _line(plan: Plan, fitted: Any, variance: float, cycles: float) -> dict[str, 
     }
 
 
-def _range(radar: Radar, verdict: Verdict, index: int, cell: int) -> dict[str, Any]:
+def _range(radar: Radar, scan: Scan, index: int, cell: int) -> dict[str, Any]:
     """Return the fields of range. No noise takes a peak from a cell in front of the radar to behind it."""
     if radar.range_bin_m is None:
         return {"range_bin": cell}
-    middle_m = radar.range_start_m + cell * radar.range_bin_m
+    middle_m, verdict = radar.range_start_m + cell * radar.range_bin_m, scan.verdict
     return {
         "range_bin": cell,
         "range_m": max(middle_m + verdict.fractions.item(index) * radar.range_bin_m, min(middle_m, 0.0)),
@@ -117,6 +131,7 @@ def _widening(model: Model) -> float:
     return (1 + uneven) * (1 + channels / (channels + model.moments.quiet_samples))
 
 
-def _chance_of_clutter(plan: Plan, significance: float) -> float:
+def _chance_of_clutter(plan: Plan, fitted: Any) -> float:
     """Return the chance that clutter has a higher peak. A target that was asked for may then lie anywhere."""
-    return math.exp(min(math.log(plan.settings.false_alarm_rate) + plan.thresholds.line - significance, 0.0))
+    log_peaks = math.log(plan.settings.false_alarm_rate) + plan.thresholds.line - fitted.significance
+    return math.exp(min(log_peaks, 0.0))

@@ -17,14 +17,16 @@ from immle.clutter import learning
 from immle.clutter.cleaning import without_echoes
 from immle.clutter.describe import Picture, describe, picture_of
 from immle.clutter.filters import Filters, filters_of
-from immle.clutter.model import Model, Moments, Sums
+from immle.clutter.model import Model, Sums, Training
 from immle.detection.cells import Findings, examine
 from immle.detection.cube import Cube
 from immle.detection.search import Responses, responses_of
 from immle.detection.significance import POINT, POINT_IN_KNOWN, STILL_POINT, WORST_ERROR, Detector
 from immle.detection.steady import quiet_power, without_drift
+from immle.detection.tally import FEWEST_FREE
 from immle.fit.problem import Problem
 from immle.results import Clutter
+from immle.sizes import PENDING_SAMPLES
 from immle.streaming.plan import Plan
 
 _NO_DATA, _NO_TIME = np.zeros((0, 0), complex), np.zeros(0)
@@ -34,6 +36,7 @@ _ANY_LEVEL, _CUBE_LEVELS = 1e3, 9.0  # variances of log ν before any is known: 
 _ROOM = 0.5  # where more cells than this are steady the radar stands still, and needs no joint form
 _OVERLAP = 12  # cells beyond each end that teach too, so that clutter which only just reaches in is known
 _FIRST_TRAINING = 8  # times as many for a new model
+_KNOWN = 8  # the age from which half as many will do, except for the joint form
 _NEIGHBOURS = 100.0  # the samples that white noise is taken to be worth in a cube that has taught nothing yet
 
 
@@ -103,7 +106,7 @@ class Stretch:
         level = quiet_power(self.cube.data[part], self.cube.powers[part])
         return Model.white(channels, level, _CUBE_LEVELS if len(self.usable) > 1 else 0.1, 8.0)
 
-    def _problem_and_detector(self, model: Model, most: int | None = None) -> tuple[Problem, Detector]:
+    def _problem_and_detector(self, model: Model, most: int | None) -> tuple[Problem, Detector]:
         """Return what the kernels need to work in this clutter; the problem has no data."""
         plan, settings = self.plan, self.plan.settings
         filters, responses, _ = derived_from(plan, model, self.usable)
@@ -133,9 +136,14 @@ class Stretch:
         )
         return problem, detector
 
-    def examine(self, model: Model, most: int | None = None) -> Findings:
-        """Choose and fit the targets of each cell, or only the `most` strongest."""
-        return examine(self.cube, self.cells.start, self.cells.stop, *self._problem_and_detector(model, most))
+    def examine(self, model: Model, most: int | None, with_echoes: bool) -> Findings:
+        """Choose and fit the targets of each cell, or only the `most` strongest.
+
+        Echoes take time, so they come unasked only where the last CPI's training needed them.
+        """
+        problem, detector = self._problem_and_detector(model, most)
+        with_echoes = with_echoes or self.plan.lone or bool(model.status.is_crowded)
+        return examine(self.cube, self.cells.start, self.cells.stop, problem, detector, with_echoes)
 
     def without(self, model: Model, cells: ComplexArray, echoes: ComplexArray) -> ComplexArray:
         """Return the cells without some echoes, [echoes, pulses, channels]."""
@@ -145,43 +153,48 @@ class Stretch:
         noise = white_noise(len(cells) * whitening.clutter.size, self.cube.turn + self.cells.start + 1)
         return without_echoes(cells, echoes, whitening, noise.reshape(-1, *whitening.clutter.shape))
 
-    def training(self, model: Model, findings: Findings, occupied: BoolArray, is_new: bool) -> ComplexArray:
+    def training_cells(self, model: Model, findings: Findings, free: BoolArray, is_new: bool) -> ComplexArray:
         """Return cells of clutter alone; others at each age.
 
-        Where under a quarter are free of things, the others that leave the least make up for them, without
-        their targets.
+        `free` marks the cube's usable cells without things. Where they are too few, the others that leave the
+        least make up for them, without their targets.
         """
-        data, cells = self.cube.data, self.cells
-        coloured, usable = derived_from(self.plan, model, self.usable).filters.coloured, self.cube.powers > 0
-        if self.plan.lone:
-            return (data - coloured(findings.echoes))[usable]
+        data, cells, age = self.cube.data, self.cells, int(model.status.age)
         first = max(cells.start - _OVERLAP, 0)
-        chosen = first + np.flatnonzero((usable & ~occupied)[first : cells.stop + _OVERLAP])
-        own = cells.start + np.flatnonzero(usable[cells.start : cells.stop])
-        if (lacking := math.ceil(len(own) / 4) - len(chosen)) > 0:
-            others = own[occupied[own]]
-            left = (abs(data[others] - coloured(findings.echoes[others - cells.start])) ** 2).sum((1, 2))
-            chosen = np.union1d(chosen, others[np.argsort(left)[:lacking]])
-        chosen = self.thinned(chosen, int(model.status.age), is_new)
-        training, cleaned = data[chosen], occupied[chosen]
-        if cleaned.any():
-            training[cleaned] -= coloured(findings.echoes[chosen[cleaned] - cells.start])
-            if (steady := self.cube.steady[chosen]).any():
-                training[steady] = without_drift(training[steady], int(model.status.age))
+        chosen = first + free[first : cells.stop + _OVERLAP].nonzero()[0]
+        if self.plan.lone:
+            return (data - self._coloured(model, findings.echoes)).take(chosen, 0)
+        share = _FIRST_TRAINING if is_new else 1 if age < _KNOWN or model.status.wants_joint else 0.5
+        if (lacking := self._fewest_free() - len(chosen)) <= 0:
+            return data.take(self.thinned(chosen, age, share), 0)
+        echoes = findings.echoes if len(findings.echoes) else self.examine(model, None, True).echoes
+        others = np.flatnonzero((self.cube.powers[self.part] > 0) & ~free[self.part])
+        rests = data[cells.start + others] - self._coloured(model, echoes[others])
+        energies = np.vecdot(rests, rests).real.sum(1)
+        chosen = self.thinned(
+            np.union1d(chosen, cells.start + others[energies.argsort()[:lacking]]), age, share
+        )
+        training, cleaned = data[chosen], ~free[chosen]
+        training[cleaned] = rests[others.searchsorted(chosen[cleaned] - cells.start)]
+        if cleaned.any() and (steady := self.cube.steady[chosen]).any():
+            training[steady] = without_drift(training[steady], age)
         return training
 
-    def thinned(self, cells: IntArray, turn: int, is_new: bool) -> IntArray:
-        """Return as many of some cells as one CPI is to teach with; others at each `turn`."""
-        wanted = max(_TRAINING_SAMPLES // self.cube.data[0].size, _FEWEST_TRAINING) * (
-            _FIRST_TRAINING if is_new else 1
-        )
-        stride = max(len(cells) // wanted, 1)
+    def _coloured(self, model: Model, echoes: ComplexArray) -> ComplexArray:
+        return derived_from(self.plan, model, self.usable).filters.coloured(echoes)
+
+    def _fewest_free(self) -> int:
+        return math.ceil(FEWEST_FREE * np.count_nonzero(self.cube.powers[self.part]))
+
+    def thinned(self, cells: IntArray, turn: int, share: float = _FIRST_TRAINING) -> IntArray:
+        """Return as many of some cells as one CPI is to teach with, times `share`; others at each `turn`."""
+        wanted = share * max(_TRAINING_SAMPLES // self.cube.data[0].size, _FEWEST_TRAINING)
+        stride = max(int(len(cells) / wanted), 1)
         return cells[turn % stride :: stride]
 
-    def is_crowded(self, occupied: BoolArray) -> bool:
-        """Return whether `training` needs cells with things."""
-        usable = np.count_nonzero(self.cube.powers[self.part])
-        return bool(4 * np.count_nonzero(self.free_cells(occupied)) < usable)
+    def is_crowded(self, free: BoolArray) -> bool:
+        """Return whether too few of its own cells are free of things."""
+        return bool(np.count_nonzero(free[self.part]) < self._fewest_free())
 
     def halves(self) -> tuple["Stretch", "Stretch"]:
         """Return the nearer cells and the farther."""
@@ -193,20 +206,29 @@ class Stretch:
         guard = len(self.cells) // 8
         return np.arange(self.cells.start + guard, self.cells.stop - guard)
 
-    def sums(self, model: Model, cells: ComplexArray) -> tuple[Sums, float]:
-        """Return the `learning.sums_of` some training cells."""
-        plan, filters = self.plan, derived_from(self.plan, model, self.usable).filters
-        windows = plan.fold * len(plan.geometry.live) * (1 if model.status.age else _FIRST_TRAINING)
+    def taught(self, model: Model, training: Training) -> Model:
+        """Return the model after one more CPI, pooled and refitted as far as that is due."""
+        if len(model.pending.cpis) and model.pending.usable.tobytes() != training.usable.tobytes():
+            model = self.pooled(model)
+        model = learning.aged(model, training)
+        if learning.is_due(model, self.plan.settings.memory_cpis):
+            return self.refitted(self.pooled(model))
+        return self.pooled(model) if model.pending.cells.size >= PENDING_SAMPLES else model
+
+    def pooled(self, model: Model) -> Model:
+        """Return the model with nothing pending."""
+        plan, live, pending = self.plan, self.plan.geometry.live, model.pending
+        if not len(pending.cpis):
+            return model
+        windows = plan.fold * len(live) * (len(pending.cpis) if model.status.age > 1 else _FIRST_TRAINING)
         is_room = not plan.lone and np.count_nonzero(self.cube.steady[self.part]) > _ROOM * len(self.cells)
         # The joint form would learn targets that were left unfitted, and make each fit dearer still.
         is_full = self.cube.budget.is_spent and not model.joint.clutter.size
-        fold = 1 if is_room or is_full else plan.fold
-        return learning.sums_of(model, filters, cells, plan.geometry.live, fold, windows)
-
-    def free_cells(self, occupied: BoolArray) -> BoolArray:
-        """Return whether each cell is usable and without things, as a lone cell is, less its targets."""
-        usable = self.cube.powers[self.part] > 0
-        return usable if self.plan.lone else usable & ~occupied[self.part]
+        fold, filters = (
+            1 if is_room or is_full else plan.fold,
+            derived_from(plan, model, pending.usable).filters,
+        )
+        return learning.pooled(model, filters, live, fold, windows, plan.settings.memory_cpis)
 
     def refitted(self, model: Model) -> Model:
         """Return the model that its sums give."""
@@ -219,11 +241,3 @@ class Stretch:
     def describe(self, model: Model) -> Clutter:
         """Return the clutter in the user's terms."""
         return describe(model, derived_from(self.plan, model, self.usable).picture())
-
-
-def with_searches(sums: Sums, findings: Findings, free: BoolArray, recurring: BoolArray) -> Sums:
-    """Return the sums with what the searches of the `free` cells have shown."""
-    uneven = float(findings.unevenness @ free) / max(int(np.count_nonzero(free)), 1)
-    moments = Moments(*sums.moments.tolist())._replace(unevenness=uneven, unevenness_squared=uneven**2)
-    statistics = findings.statistics[free & ~recurring].sum(0, float)
-    return sums._replace(statistics=statistics, moments=np.array(moments))

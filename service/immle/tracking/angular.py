@@ -15,9 +15,10 @@ from immle.settings import Settings
 from immle.tracking import rules, table
 from immle.tracking.table import CARRIED, COLUMNS, ESTIMATE, TRACK
 
-_CARRIED = attrgetter("doppler", "range_m", "speed_mps", *CARRIED)
-# The names in a `Track` of the numbers that follow id and status in a `TRACK`.
+_CARRIED = attrgetter("doppler", "range_m", "speed_mps", *CARRIED, "doubtful")
+# The names in a `Track` of the first numbers in a `TRACK`.
 _PUBLISHED = (
+    *("id", "status"),
     *("dod_deg", "doa_deg", "dod_rate_dps", "doa_rate_dps", "dod_std_deg", "doa_std_deg"),
     *("doppler", "range_bin", "range_m", "speed_mps"),
 )
@@ -58,21 +59,17 @@ def _coordinates(t: Target, is_planar: bool) -> tuple[float | None, ...]:
 
 def published(rows: FloatArray, radar: Radar) -> list[Track]:
     """Return the tracks in the user's terms."""
-    tracks = []
-    for number, status, *values in rows.tolist():
-        fields = dict(zip(_PUBLISHED, values, strict=False))
-        fields |= zip(CARRIED, values[-len(CARRIED) :], strict=True)
-        tracks.append(
-            rules.track_of(number, status, _with_elevation(fields, radar) if radar.is_planar else fields)
-        )
-    return tracks
+    if not len(rows):
+        return []
+    columns = dict(zip(_PUBLISHED, rows.T, strict=False))
+    columns |= zip(CARRIED, rows.T[-len(CARRIED) :], strict=True)
+    return rules.tracks_of(_with_elevation(columns, radar) if radar.is_planar else columns)
 
 
-def _with_elevation(fields: dict[str, float], radar: Radar) -> dict[str, float]:
-    angles = {"elevation_deg": fields["dod_deg"]}
+def _with_elevation(columns: dict[str, FloatArray], radar: Radar) -> dict[str, FloatArray]:
+    angles = {"elevation_deg": columns["dod_deg"]}
     for side, elements in ("dod", radar.tx), ("doa", radar.rx):
+        unmeasured = 0.0 if radar.monostatic or len(elements) > 1 else np.nan
         for name in "deg", "rate_dps", "std_deg":
-            angles[f"{side}_{name}"] = (
-                fields[f"doa_{name}"] if radar.monostatic or len(elements) > 1 else np.nan
-            )
-    return fields | angles
+            angles[f"{side}_{name}"] = columns[f"doa_{name}"] + unmeasured
+    return columns | angles

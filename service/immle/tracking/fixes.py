@@ -18,6 +18,7 @@ FIX = np.dtype(
         ("covariance", float, (3, 3)),
         ("scatter", float, (3, 3)),  # of an object's returns about the position, beyond their errors
         ("speed_variance", float),
+        ("doubtful", float),
         *((name, float) for name in PASSED_ON),
     ]
 )
@@ -37,6 +38,7 @@ def fixes_of(targets: Sequence[Target], radar: Radar) -> Fixes:
     covariance[:, 0, 1] = covariance[:, 1, 0] = (1 - 1e-9) * table[:, 6] * deviations[:, 0] * deviations[:, 1]
     for name, column in zip(PASSED_ON, table[:, 8:].T, strict=True):
         fixes[name] = column
+    fixes["doubtful"] = [target.doubtful for target in targets]
     sway = _SWAY_MPS + _SWAY_SHARE * abs(fixes["speed_mps"])
     fixes["speed_variance"] = (table[:, 7] * (radar.speed_mps(1.0) or 0.0)) ** 2 + sway**2
     return fixes

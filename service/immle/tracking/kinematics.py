@@ -24,8 +24,7 @@ _SHARES = np.array([0.35, 0.35, 0.25, 0.05])  # of the time that a target spends
 _SWITCHES = 0.002, 0.05  # the least and most chance of a new model in a step; slow radars watch slow things
 _NEW_RADIAL_MPS = 0.3  # a new track's radial speed is that measured, of either sign, give or take this
 _LEAST_DOUBT, _MOST_DOUBT = 0.25**2, 5.0**2  # of the last model's prediction, in degrees and cells squared
-_SPEED_GATE_SQ = 5.0**2
-
+_SPEED_GATE_SQ = 5.0**2  # in deviations; a chance under one in a million
 FIELDS: list[Any] = [
     ("weights", float, _MODELS),
     ("means", float, (_MODELS, 6)),

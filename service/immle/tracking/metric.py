@@ -35,7 +35,7 @@ COLUMNS = TRACK.itemsize // 8
 Tracks = Any
 """An array of `TRACK` records."""
 
-_LEAP_CELLS = 3.0
+_LEAP_CELLS = 3.0  # beyond a window's main lobe, a still return is another reflector
 _NEAR_SQ = 2.0**2  # in deviations of the prediction, without room for a turn
 _LEARNING = 0.1  # the weight of one CPI in a track's scatter and variances
 # A track's speeds are used once they add up to this many deviations of range, and its range agrees this well.
@@ -76,7 +76,8 @@ def started(fixes: Fixes, radar: Radar, has_height: bool) -> Tracks:
     kinematics.start(tracks, fixes, sight)
     for name in *PASSED_ON, "scatter", "speed_variance":
         tracks[name] = fixes[name]
-    tracks["hits"], tracks["has_height"], tracks["last_range_m"] = 1, has_height, sight.ranges
+    tracks["hits"], tracks["has_height"] = rules.credit(fixes["doubtful"]), has_height
+    tracks["last_range_m"] = sight.ranges
     tracks["doppler_step_sq"] = rules.NEW_DOPPLER_STEP**2
     return tracks
 
@@ -100,14 +101,17 @@ def _assign(tracks: Tracks, fixes: Fixes, owners: IntArray, sight: Sight, radar:
     Confirmed tracks first take those that are near. In a crowd, a track that has lost its own fix would
     otherwise get one by moving a whole chain of others on to their neighbours'.
     """
+    leaps = _leaps(tracks, fixes, radar)
     for is_first in True, False:
-        rows = np.setdiff1d(np.flatnonzero((tracks["status"] == CONFIRMED) | (not is_first)), owners)
+        is_free = (tracks["status"] == CONFIRMED) | (not is_first)
+        is_free[owners[owners >= 0]] = False
+        rows = np.flatnonzero(is_free)
         if not (len(rows) and len(columns := np.flatnonzero(owners < 0))):
             continue
         doubts = tracks["covariance"][:, :3, :3] if is_first else kinematics.doubts(tracks, sight)
         costs, distances_sq = _pair_costs(tracks[rows], fixes[columns], doubts[rows], sight.units[rows])
         is_far = distances_sq >= (_NEAR_SQ if is_first else rules.GATE_SQ)
-        costs[is_far | _leaps(tracks[rows], fixes[columns], radar)] = 2 * rules.UNPAIRED_COST
+        costs[is_far | leaps[rows][:, columns]] = 2 * rules.UNPAIRED_COST
         chosen = assign(np.hstack((costs, np.full((len(rows), len(rows)), rules.UNPAIRED_COST))))
         owners[columns] = np.append(rows, -1)[chosen[: len(columns)]]
 
@@ -158,13 +162,14 @@ def _corrected(tracks: Tracks, fixes: Fixes, radar: Radar) -> Tracks:
         )
     usual = rules.usual_doppler_step_sq(fixes["doppler"] - tracks["doppler"], tracks["doppler_step_sq"])
     tracks["doppler_step_sq"] = np.where(np.isnan(usual), tracks["doppler_step_sq"], usual)
-    tracks["hits"] += 1
-    weights = np.maximum(1 / tracks["hits"], _LEARNING)[:, None, None]
+    tracks["hits"] += rules.credit(fixes["doubtful"])
+    weights = np.clip(1 / tracks["hits"], _LEARNING, 1.0)[:, None, None]
     tracks["scatter"] += weights * (fixes["scatter"] - tracks["scatter"])
     for name in PASSED_ON:
         tracks[name] = fixes[name]
     tracks["unseen_s"], tracks["last_range_m"] = 0.0, sight.ranges
-    tracks["misses"] = np.where(tracks["status"] == TENTATIVE, tracks["misses"] - 1, 0)
+    misses = rules.tentative_misses(tracks["misses"], fixes["doubtful"])
+    tracks["misses"] = np.where(tracks["status"] == TENTATIVE, misses, 0)
     return tracks
 
 
@@ -213,7 +218,7 @@ def published(tracks: Tracks, radar: Radar, settings: Settings) -> list[Track]:
     rates = np.degrees(np.vecdot(slopes, velocity[:, None])) + unmeasured
     spreads = np.minimum(np.degrees(np.sqrt(np.vecdot(slopes @ covariance, slopes))), 90) + unmeasured
     columns = {
-        **{name: tracks[name] for name in PASSED_ON},
+        **{name: tracks[name] for name in ("id", "status", *PASSED_ON)},
         "dod_deg": angles[:, DOD],
         "doa_deg": angles[:, DOA],
         "dod_rate_dps": rates[:, DOD],
@@ -232,7 +237,4 @@ def published(tracks: Tracks, radar: Radar, settings: Settings) -> list[Track]:
     }
     if settings.object_size_m:
         columns["extent_m"] = objects.extents_m(tracks["scatter"])
-    rows = np.column_stack((tracks["id"], tracks["status"], *columns.values())).tolist()
-    return [
-        rules.track_of(number, status, dict(zip(columns, row, strict=True))) for number, status, *row in rows
-    ]
+    return rules.tracks_of(columns)

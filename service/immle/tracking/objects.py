@@ -12,7 +12,7 @@ from immle.tracking.fixes import FIX, PASSED_ON, Fixes, level_distances, outer
 _SWING_MPS = 0.5
 _STILL_MPS = 0.05  # a return this slow is no part of a new object that moves
 _ERROR_REACH = 2.0  # the deviations by which two returns may seem farther apart than they are
-_SAME_VELOCITY_SQ = 3.0**2
+_SAME_VELOCITY_SQ = 3.0**2  # χ² of two degrees of freedom, at a chance of 0.01
 
 
 def grouped(fixes: Fixes, tracks: Any, size_m: float) -> tuple[Fixes, IntArray]:
@@ -94,7 +94,7 @@ def _fused(fixes: Fixes, members: IntArray, extents: FloatArray) -> Fixes:
     fused["scatter"] = axes * np.maximum(values, 0.0)[:, None] @ axes.mT
 
     strongest = np.where(belongs, fixes["power"], -1.0).argmax(1)
-    for name in PASSED_ON:
+    for name in *PASSED_ON, "doubtful":
         fused[name] = fixes[name][strongest]
     fused["power"], has_speed = belongs @ fixes["power"], np.isfinite(fixes["speed_mps"])
     powers, speeds = belongs[:, has_speed] * fixes["power"][has_speed], fixes["speed_mps"][has_speed]

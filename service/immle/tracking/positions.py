@@ -83,10 +83,9 @@ def located(
     known, found = np.flatnonzero(np.isfinite(points).all(1)).tolist(), list(targets)
     if known:
         whitener = _whitener(deviations, np.resize(correlations, len(targets)))
-        for index, point, covariance in zip(
-            known, *_fitted(points[known], measured[known], whitener[known], radar), strict=True
-        ):
-            found[index] = _placed(targets[index], point.tolist(), covariance)
+        points, covariances = _fitted(points[known], measured[known], whitener[known], radar)
+        for index, point, covariance in zip(known, points.tolist(), covariances.tolist(), strict=True):
+            found[index] = _placed(targets[index], point, covariance)
     return tuple(found)
 
 
@@ -118,10 +117,14 @@ def _first_points(measured: FloatArray, radar: Radar) -> FloatArray:
     baseline = np.append(sites[1 - own, :2], 0) - origin
     path, length = np.maximum(2 * measured[:, RANGE], 2 * _NEAREST_M), np.linalg.norm(baseline)
     to_ellipsoid = np.where(path > length, (path**2 - length**2) / (2 * (path - ray @ baseline)), np.nan)
-    crossing = np.cross(ray, other)[:, 2]
-    to_ray, along_other = np.cross(baseline, other)[:, 2] / crossing, np.cross(baseline, ray)[:, 2] / crossing
+    crossing = _level_cross(ray, other)
+    to_ray, along_other = _level_cross(baseline, other) / crossing, _level_cross(baseline, ray) / crossing
     to_ray[~((to_ray > 0) & (along_other > 0) & (abs(crossing) > 1e-9))] = np.nan
     return np.asarray(origin + ray * np.where(np.isnan(to_ellipsoid), to_ray, to_ellipsoid)[:, None])
+
+
+def _level_cross(some: FloatArray, others: FloatArray) -> FloatArray:
+    return some[..., 0] * others[..., 1] - some[..., 1] * others[..., 0]
 
 
 def _whitener(deviations: FloatArray, correlations: FloatArray) -> FloatArray:
@@ -156,8 +159,8 @@ def _fitted(
     return points, covariances + bend[:, None, None] * np.eye(free)
 
 
-def _placed(target: Target, point: list[float], covariance: FloatArray) -> Target:
-    x_std, y_std, *z_std = np.sqrt(covariance.diagonal()).tolist()
+def _placed(target: Target, point: list[float], covariance: list[list[float]]) -> Target:
+    x_std, y_std, *z_std = (math.sqrt(row[axis]) for axis, row in enumerate(covariance))
     return replace(
         target,
         x_m=point[0],
@@ -166,5 +169,5 @@ def _placed(target: Target, point: list[float], covariance: FloatArray) -> Targe
         x_std_m=x_std,
         y_std_m=y_std,
         z_std_m=z_std[0] if z_std else None,
-        xy_correlation=min(max(covariance.item(0, 1) / (x_std * y_std), -1.0), 1.0),
+        xy_correlation=min(max(covariance[0][1] / (x_std * y_std), -1.0), 1.0),
     )

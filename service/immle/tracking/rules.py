@@ -4,14 +4,19 @@ The functions take numbers in compiled code, and arrays in Python.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cache
+from operator import itemgetter
+from typing import Any, Literal
 
 import numpy as np
 
 from immle._compile import subkernel
+from immle._types import FloatArray
 from immle.results import Track
 
-STATUSES = ("tentative", "confirmed", "coasting")
+STATUSES: tuple[Literal["tentative", "confirmed", "coasting"], ...] = "tentative", "confirmed", "coasting"
 TENTATIVE, CONFIRMED, COASTING = range(3)
 
 # The gate, in squared deviations. It is wide, since a lost track costs more than a stray estimate does.
@@ -21,6 +26,10 @@ GATE_SQ = 6.0**2
 _TENTATIVE_COST, _COST_PER_MISS, UNPAIRED_COST = 20.0, 2.0, 100.0
 _DOPPLER_JUMPS = 0.02  # the share of CPIs in which a target's Doppler is taken to jump anywhere
 NEW_DOPPLER_STEP, _LEAST_DOPPLER_STEP = 0.02, 0.003
+_DOUBTFUL_HIT = 0.35  # so nine confirm a track by default; bursts of IPIX sea clutter last up to six CPIs
+
+_FIELDS = [field.name for field in fields(Track)]
+_RANGE_BIN = _FIELDS[2:].index("range_bin")
 
 
 @subkernel
@@ -44,9 +53,33 @@ def usual_doppler_step_sq(step: Any, usual_sq: Any) -> Any:
     return usual_sq + 0.1 * (step_sq - usual_sq)
 
 
-def track_of(number: float, status: float, values: dict[str, float]) -> Track:
-    """Return a track of its fields as numbers, with NaN for those that are not known."""
-    fields: dict[str, Any] = {name: value if value == value else None for name, value in values.items()}
-    if fields["range_bin"] is not None:
-        fields["range_bin"] = int(fields["range_bin"])
-    return Track(int(number), STATUSES[int(status)], **fields)  # type: ignore[arg-type]
+@subkernel
+def credit(doubtful: Any) -> Any:
+    """Return the hits that an estimate counts for."""
+    return 1.0 - (1.0 - _DOUBTFUL_HIT) * doubtful
+
+
+@subkernel
+def tentative_misses(misses: Any, doubtful: Any) -> Any:
+    """Return a tentative track's misses after an estimate, where this CPI had been counted as one.
+
+    They add up. But a doubtful target has longer to wait, so each of its estimates makes up for part of one.
+    """
+    return np.maximum(misses - 1.0 - _DOUBTFUL_HIT * doubtful, 0.0)
+
+
+def tracks_of(columns: dict[str, FloatArray]) -> list[Track]:
+    """Return tracks of some of their fields as numbers, with NaN for those that are not known."""
+    tracks, ordered = [], _ordering(tuple(columns))
+    for row in np.array([*columns.values()]).T.tolist():
+        number, status, *values = ordered([value if value == value else None for value in row] + [None])
+        if values[_RANGE_BIN] is not None:
+            values[_RANGE_BIN] = int(values[_RANGE_BIN])
+        tracks.append(Track(int(number), STATUSES[int(status)], *values))
+    return tracks
+
+
+@cache
+def _ordering(names: tuple[str, ...]) -> Callable[[list[Any]], Any]:
+    """Return what puts the values of `names` in a track's order, with one further value for all others."""
+    return itemgetter(*(names.index(name) if name in names else -1 for name in _FIELDS))

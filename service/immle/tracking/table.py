@@ -19,8 +19,10 @@ from immle.tracking.rules import (
     NEW_DOPPLER_STEP,
     TENTATIVE,
     UNPAIRED_COST,
+    credit,
     doppler_cost,
     handicap,
+    tentative_misses,
     usual_doppler_step_sq,
 )
 
@@ -35,6 +37,7 @@ ESTIMATE = record(
     ("deviations", np.float64, _ANGLES),
     *((name, np.float64) for name in ("doppler", "range_m", "speed_mps")),
     ("carried", np.float64, len(CARRIED)),
+    ("doubtful", np.float64),
 )
 # These fields are a stored format: add new ones at the end.
 TRACK = record(
@@ -156,9 +159,8 @@ def _absorb(track: Record, estimate: Record, first_axis: int) -> None:
     track.range_bin, track.range_m = estimate.coordinates[_BIN], estimate.range_m
     for index in range(len(CARRIED)):
         track.carried[index] = estimate.carried[index]
-    track.hits += 1
-    # A tentative track's misses add up; a confirmed one's count only in a row.
-    track.misses = track.misses - 1 if track.status == TENTATIVE else 0.0
+    track.hits += credit(estimate.doubtful)
+    track.misses = tentative_misses(track.misses, estimate.doubtful) if track.status == TENTATIVE else 0.0
 
 
 @subkernel

@@ -31,8 +31,9 @@ def test_the_count_and_the_family_are_decided():
     assert_within_limits(stream.decisions(CPIS, 0), 12)
 
 
-def test_sea_clutter_is_whitened(captures):
-    assert_within_limits(stream.sea(CPIS, 0, captures / "ipix" / "hi.npy"), 1)
+@pytest.mark.parametrize("seed", [0, 32])  # in the later draws a few CPIs seem to suit the joint form
+def test_sea_clutter_is_whitened(captures, seed):
+    assert_within_limits(stream.sea(CPIS, seed, captures / "ipix" / "hi.npy"), 1)
 
 
 def test_sea_clutter_alone_gives_few_false_targets_and_no_track(captures):

@@ -28,13 +28,14 @@ _MEASURE = """(chart) => {
     caption: document.getElementById("cpi").textContent,
   };
 }"""
-_TRACE = """(selector) => {
-  const shape = document.querySelector(selector);
-  return Array.from({ length: 201 }, (_, k) => {
-    const point = shape.getPointAtLength((k / 200) * shape.getTotalLength());
-    const { x, y } = point.matrixTransform(shape.getScreenCTM());
-    return [x, y];
-  });
+_TRACE = """(shape) => Array.from({ length: 201 }, (_, k) => {
+  const point = shape.getPointAtLength((k / 200) * shape.getTotalLength());
+  const { x, y } = point.matrixTransform(shape.getScreenCTM());
+  return [x, y];
+})"""
+_WITH_FRAME = """(element, chart) => {
+  const box = document.querySelector(`${chart} .frame`).getBoundingClientRect();
+  return [(SCRIPT)(element), [box.x + box.width / 2, box.y + box.height / 2]];
 }"""
 
 
@@ -52,7 +53,7 @@ class Drawing:
         self.tracks = {id: (x(u), y(v)) for id, u, v, _, _ in seen["tracks"]}
         self.half_extents = {id: (x[1] * w / 2, -y[1] * h / 2) for id, _, _, w, h in seen["tracks"]}
         self.radii = dict(seen["radii"])
-        frame = np.array(seen["frame"])
+        self._frame = frame = np.array(seen["frame"])
         self.whole_labels = {
             id
             for id, *box in seen["labels"]
@@ -63,14 +64,19 @@ class Drawing:
         self.table = {int(row[0]): dict(zip(head, row, strict=True)) for row in rows}
         self.seq = int(seen["caption"].split()[1])
 
-    def at(self, u, v):
-        """Return a point of the screen in the units of the axes."""
+    def at(self, selector, script):
+        """Return the points of the screen that a script finds on an element, in the units of the axes.
+
+        The chart may have moved since it was measured, as a line of text above it came or went.
+        """
+        element = self._page.locator(selector).first
+        points, centre = element.evaluate(_WITH_FRAME.replace("SCRIPT", script), self._chart)
+        u, v = (np.array(points) - centre + self._frame[:2]).T
         return self._x(u), self._y(v)
 
     def outline(self, selector):
         """Return points at equal steps along a shape of the chart, from its start to its end."""
-        u, v = np.transpose(self._page.evaluate(_TRACE, f"{self._chart} {selector}"))
-        return np.column_stack(self.at(u, v))
+        return np.column_stack(self.at(f"{self._chart} {selector}", _TRACE))
 
 
 def drawing_of(page, url, marks):

@@ -131,8 +131,7 @@ def test_one_replayed_cube_gets_its_pictures_when_someone_looks(page, service, t
     assert line[line[:, 1].argmax(), 0] == pytest.approx(12.5, abs=0.1)
     assert range_speed.titles == ["Radial speed (m/s)", "Range (m)"]
     assert range_speed.outline(".frame")[:, 1].min() == pytest.approx(0, abs=0.1)
-    brightest = page.locator("#range-speed").evaluate(_BRIGHTEST_PIXEL)
-    assert range_speed.at(*brightest) == pytest.approx((5, 12.5), abs=0.2)
+    assert range_speed.at("#range-speed", _BRIGHTEST_PIXEL) == pytest.approx((5, 12.5), abs=0.2)
     page.goto("about:blank")
 
 

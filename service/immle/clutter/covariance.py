@@ -55,12 +55,17 @@ def _eigen(matrix: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     return np.maximum(values[::-1], _LEAST_EIGENVALUE * values[-1] + 1e-300), vectors[:, ::-1]
 
 
+def _most_spikes(samples: float) -> int:
+    """Three samples for each direction lose under 2 dB, by the rule of Reed, Mallett and Brennan."""
+    return int(samples / 3)
+
+
 def spikes(values: FloatArray, samples: float, least: float) -> int:
     """Return how many eigenvalues stand over the floor that the others form.
 
     Those of white noise end at the Marchenko-Pastur edge, give or take the Tracy-Widom spread.
     """
-    most = min(len(values) - max(len(values) // 4, 1), int(samples / 3))
+    most = min(len(values) - max(len(values) // 4, 1), _most_spikes(samples))
     rank = np.arange(most)
     size, left = len(values) - rank, samples - rank
     root = 1 + np.sqrt(size / left)
@@ -150,8 +155,14 @@ def under_spectrum(background: Basis, loud: ComplexArray, samples: float) -> Bas
 def is_joint_better(
     joint: Basis, unit: float, scatter: ComplexArray, samples: float, temporal: Basis, spatial: Basis
 ) -> bool:
-    """Return whether the joint form explains `scatter` better than the other, by Akaike's criterion."""
+    """Return whether the joint form explains `scatter` better than the other, by Akaike's criterion.
+
+    That does not hold where the clutter has more directions than the samples can show: the others would be
+    taken for the floor, which only seems low because so few samples fill it.
+    """
     size, rank = len(scatter), np.count_nonzero(joint.clutter)
+    if not 0 < rank < _most_spikes(samples):
+        return False
     fold, spectrum = size // len(spatial.clutter), temporal.clutter if temporal.clutter.size else np.ones(1)
     background, clutter = spatial.covariances()
     lags: np.ndarray = np.eye(fold)
@@ -165,4 +176,4 @@ def is_joint_better(
         + np.log1p(np.outer(spectrum, spatial.clutter)).mean()
     )
     joint_cost = math.log(unit) + np.log1p(joint.clutter).mean() + 1.5 * rank / samples
-    return bool(rank and joint_cost + _LEAST_JOINT_GAIN < separable_cost)
+    return bool(joint_cost + _LEAST_JOINT_GAIN < separable_cost)

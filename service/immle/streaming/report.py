@@ -59,7 +59,10 @@ def _likeliest(scan: Scan, count: int) -> IntArray:
         return np.arange(count)
     in_clutter = (targets["clutter_class"] >= tail.CLEAR_CLASSES) & ~cube.steady[targets["cell"]]
     needed = np.where(in_clutter, _CERTAIN_IN_CLUTTER, _CERTAIN) * plan.thresholds.line
-    certain = reported & (np.maximum(targets["significance"], targets["peak_significance"]) > needed)
+    significance = targets["peak_significance"]
+    if not _is_rough(plan, scan.used[min(scan.used)]):  # or any wave would pass for a fluctuating point
+        significance = np.maximum(significance, targets["significance"])
+    certain = reported & (significance > needed)
     if plan.lone:  # with a count, a blunt fluctuation passes too
         certain &= targets["is_line"] | (targets["beam"] > POINT * targets["beside"])
         certain &= targets["shared_beam"] < targets["power"]  # or it may be part of a stronger one's wave
@@ -74,8 +77,12 @@ def _is_doubtful(scan: Scan, model: Model, fitted: Any) -> bool:
     plan = scan.plan
     if model.is_white or fitted.significance > _CERTAIN_IN_CLUTTER * plan.thresholds.line:
         return False
-    is_within = fitted.clutter_class >= tail.CLEAR_CLASSES or (plan.lone and model.status.age < _YOUNG)
+    is_within = fitted.clutter_class >= tail.CLEAR_CLASSES or _is_rough(plan, model)
     return bool(is_within and not scan.cube.steady[fitted.cell])
+
+
+def _is_rough(plan: Plan, model: Model) -> bool:
+    return plan.lone and not model.is_white and model.status.age < _YOUNG
 
 
 def _target(fitted: Any, seen: Direction, level: float, more: dict[str, Any]) -> Target:

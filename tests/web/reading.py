@@ -33,9 +33,9 @@ _TRACE = """(shape) => Array.from({ length: 201 }, (_, k) => {
   const { x, y } = point.matrixTransform(shape.getScreenCTM());
   return [x, y];
 })"""
-_WITH_FRAME = """(element, chart) => {
+_WITH_FRAME = """([selector, chart]) => {
   const box = document.querySelector(`${chart} .frame`).getBoundingClientRect();
-  return [(SCRIPT)(element), [box.x + box.width / 2, box.y + box.height / 2]];
+  return [(SCRIPT)(document.querySelector(selector)), [box.x + box.width / 2, box.y + box.height / 2]];
 }"""
 
 
@@ -69,8 +69,7 @@ class Drawing:
 
         The chart may have moved since it was measured, as a line of text above it came or went.
         """
-        element = self._page.locator(selector).first
-        points, centre = element.evaluate(_WITH_FRAME.replace("SCRIPT", script), self._chart)
+        points, centre = self._page.evaluate(_WITH_FRAME.replace("SCRIPT", script), [selector, self._chart])
         u, v = (np.array(points) - centre + self._frame[:2]).T
         return self._x(u), self._y(v)
 

@@ -9,6 +9,7 @@ from scipy import stats
 import immle
 from immle_sim import Scene, TargetSpec, TerrainSpec, simulate
 from immle_sim.studies.matching import pair_up
+from immle_sim.studies.terrain import random_scene, score
 
 LEARNING_CPIS, CELLS = 20, 48
 SCENES = {  # the terrain, the range cells and the target's cell
@@ -102,6 +103,12 @@ def test_one_cell_of_a_moving_platform_unlearns_a_target_that_was_there_from_the
     target = TargetSpec(doa_deg=25, doppler=-0.25, sinr_db=18)
     found, others = found_after(100, TerrainSpec(kind="platform", cnr_db=25), target, pulses=32)
     assert found >= 0.9 and others <= 2
+
+
+@pytest.mark.parametrize("number", [7, 29])  # swell and bistatic ground, with 24 channels
+def test_one_cell_of_slow_clutter_keeps_none_of_its_own_peaks_out_of_the_model(number):
+    scored = score(random_scene(0, number))
+    assert scored.found >= 0.9 and scored.false_per_cell <= 0.02 and not scored.false_tracks
 
 
 def test_a_target_at_the_doppler_of_faint_rain_is_found_beyond_the_shower():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from immle._types import BoolArray, ComplexArray, joined
+from immle._types import BoolArray, ComplexArray, FloatArray, joined
 from immle.array.dither import FLOOR
 from immle.array.geometry import Geometry
 from immle.clutter.describe import picture_of
@@ -30,6 +30,7 @@ _MOST_CHANNELS = 64  # the search of a larger Σ would hold up the stream
 _POOLED_POINT = 25.0  # the sharpness of clutter with a correlation of 0.98 between 12 channels
 _POOLED_LINE = 4.0  # over angles and Doppler; the ridge of a moving platform has about 2
 _CLEAR = 3.0  # times the noise: beside a line there is no more than this
+_SIDES = np.array([-1.5, 0.0, 1.5])  # in Doppler cells: the peaks of a line's first sidelobes
 _UNMET_AGES = 16  # while a target that was asked for is not found
 
 
@@ -67,15 +68,23 @@ def audited(warm: Attempt, stretch: Stretch, cold_start: ColdStart) -> Learnt:
     fresh = cold_start(NO_STARTS)
     is_error_gone = 10 * fresh.learnt.array_error.variance() < learnt.array_error.variance()
     if model.status.age <= _ERROR_AGES and is_error_gone:
-        return (
-            fresh.learnt
-        )  # an array's error would show in any CPI, so that was clutter at the targets' Dopplers
+        return fresh.learnt  # an array's error shows in any CPI, so that was clutter at the targets' Dopplers
     if not model.is_white and _passing(warm, plan) < stretch.cube.fewest.sum() <= _passing(fresh, plan):
         return fresh.learnt  # a strong line that has been learnt would take many memories to fade
     found = fresh.targets
     places = found["place"][found["is_line"] & (found["significance"] > plan.thresholds.line)]
     places = places[~echoes.near(places, learnt.lines["place"], plan.geometry)]
+    if not stretch.counted:  # one CPI takes peaks of slow clutter for lines, which would become false targets
+        places = places[_is_beside_spectrum(model, places[:, DOPPLER])]
     return learnt._replace(lines=echoes.with_lines(learnt.lines, places, 4 * model.status.age))
+
+
+def _is_beside_spectrum(model: Model, dopplers: FloatArray) -> BoolArray:
+    """Return at which Dopplers Capon's spectrum of the clutter is near its floor, and to both sides too."""
+    (vectors, clutter), pulses = model.temporal, len(model.temporal.vectors)
+    around = dopplers[:, None, None] + _SIDES[:, None] / max(pulses, 1)
+    gains = abs(np.exp(2j * np.pi * around * np.arange(pulses)) @ vectors) ** 2 @ (1 / (1 + clutter))
+    return np.asarray((_CLEAR * gains >= pulses).all(1))
 
 
 def _without_lines(learnt: Learnt, stretch: Stretch) -> Learnt:

@@ -1,13 +1,7 @@
 """One stretch of range cells with one clutter model: find its targets, then learn from the rest."""
 
 import math
-import threading
-import weakref
-from collections import OrderedDict
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +9,20 @@ from immle._types import BoolArray, ComplexArray, IntArray
 from immle.array.dither import white_noise
 from immle.clutter import learning
 from immle.clutter.cleaning import without_echoes
-from immle.clutter.describe import Picture, describe, picture_of
-from immle.clutter.filters import Filters, filters_of
-from immle.clutter.model import Model, Sums, Training
+from immle.clutter.describe import describe
+from immle.clutter.model import Model, Training
 from immle.detection.cells import Findings, examine
 from immle.detection.cube import Cube
-from immle.detection.search import Responses, responses_of
 from immle.detection.significance import POINT, POINT_IN_KNOWN, STILL_POINT, WORST_ERROR, Detector
 from immle.detection.steady import quiet_power, without_drift
 from immle.detection.tally import FEWEST_FREE
 from immle.fit.problem import Problem
 from immle.results import Clutter
 from immle.sizes import PENDING_SAMPLES
+from immle.streaming.derived import derived_from
 from immle.streaming.plan import Plan
 
 _NO_DATA, _NO_TIME = np.zeros((0, 0), complex), np.zeros(0)
-_CACHE_BYTES, _CACHE_ENTRIES = 1 << 27, 1024
 _TRAINING_SAMPLES, _FEWEST_TRAINING = 1 << 14, 4  # what one CPI adds to a model, in samples and in cells
 _ANY_LEVEL, _CUBE_LEVELS = 1e3, 9.0  # variances of log ν before any is known: no bound, and ±13 dB
 _ROOM = 0.5  # where more cells than this are steady the radar stands still, and needs no joint form
@@ -38,42 +30,6 @@ _OVERLAP = 12  # cells beyond each end that teach too, so that clutter which onl
 _FIRST_TRAINING = 8  # times as many for a new model
 _KNOWN = 8  # the age from which half as many will do, except for the joint form
 _NEIGHBOURS = 100.0  # the samples that white noise is taken to be worth in a cube that has taught nothing yet
-
-
-class _Derived(NamedTuple):
-    filters: Filters
-    responses: Responses
-    picture: Callable[[], Picture]  # only one stretch of a cube is published
-
-    def size(self) -> int:
-        arrays = *self.filters.whitening, *self.filters, *self.responses
-        return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
-
-
-class _Cache:
-    """What follows from the models that were used last. It is larger than they are, so no state holds it."""
-
-    def __init__(self) -> None:
-        self._entries: OrderedDict[object, _Derived] = OrderedDict()
-        self._bytes, self._lock = 0, threading.Lock()
-
-    def get(self, plan: Plan, model: Model, usable: BoolArray) -> _Derived:
-        with self._lock:
-            return self._get((weakref.ref(plan), model.status.stamp, usable.tobytes()), plan, model, usable)
-
-    def _get(self, key: object, plan: Plan, model: Model, usable: BoolArray) -> _Derived:
-        if (derived := self._entries.pop(key, None)) is None:
-            filters = filters_of(model, plan.geometry, usable, plan.remove_static and int(usable.sum()) > 1)
-            picture = cache(partial(picture_of, model._replace(sums=Sums()), weakref.proxy(plan.geometry)))
-            derived = _Derived(filters, responses_of(filters.whitening, plan.geometry), picture)
-            self._bytes += derived.size()
-        while self._entries and (self._bytes > _CACHE_BYTES or len(self._entries) >= _CACHE_ENTRIES):
-            self._bytes -= self._entries.popitem(last=False)[1].size()
-        self._entries[key] = derived
-        return derived
-
-
-derived_from = _Cache().get
 
 
 @dataclass(frozen=True, slots=True)

@@ -202,9 +202,7 @@ class Target(_Model):
     y_std_m: _Metres = None
     z_std_m: _Metres = None
     xy_correlation: _Correlation = None
-    doubtful: bool = Field(
-        default=False, description="Whether it is faint and within the clutter's Doppler spectrum."
-    )
+    doubtful: bool = Field(default=False, description="Whether a burst of the clutter would look the same.")
 
 
 class Texture(_Model):

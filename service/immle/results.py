@@ -27,7 +27,7 @@ class Target:
         x_m, y_m, z_m: Its position, from a range and an angle or from the crossing of DOD and DOA. z is over
             the radar and needs an elevation; without one the target is taken to be level with it.
         x_std_m, y_std_m, z_std_m, xy_correlation: The spread of that position's error.
-        doubtful: Whether it is faint and within the clutter's Doppler spectrum, as a breaking wave would be.
+        doubtful: Whether a burst of the clutter, such as a breaking wave, would look the same.
     """
 
     dod_deg: float | None

@@ -1,9 +1,14 @@
 """The stream study in quick form. Fewer CPIs mean more sampling error, for which a limit gets `slack`."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from immle_sim import Scene
 from immle_sim.studies import stream
+from immle_sim.studies.stream_scenes import sea_frames
+from immle_sim.studies.stream_scoring import run
 from immle_sim.studies.tracks import tracks
 
 # The MSE of 300 CPIs scatters by about 0.25 dB, and a share near 98% by about 0.8 points.
@@ -38,6 +43,15 @@ def test_sea_clutter_is_whitened(captures, seed):
 
 def test_sea_clutter_alone_gives_few_false_targets_and_no_track(captures):
     assert_within_limits(list(stream.sea_alone(CPIS, 0, captures / "ipix" / "hi.npy")), 2)
+
+
+@pytest.mark.parametrize("seed", [5, 20])
+def test_waves_that_pass_before_the_spectrum_is_known_confirm_no_track(captures, seed):
+    scene = Scene(targets=(), tell_count=False, cnr_db=20)
+    frames = sea_frames(np.load(captures / "ipix" / "hi.npy"), scene, seed, 500)
+    results = [result for _, result in run(islice(frames, 12))]
+    assert any(result.targets for result in results)
+    assert {track.status for result in results for track in result.tracks} == {"tentative"}
 
 
 def test_changed_clutter_is_relearnt():

@@ -20,6 +20,7 @@ from immle.fit.problem import DOPPLER, Problem, Targets
 from immle.kernels.chance import of_energy, of_ratio
 
 WORST_ERROR = 0.3**2  # about 1.8 dB and 12° in each channel; beyond this an array needs calibration
+CLEAN_SHARE = 0.25  # a line with under half that misfit, in amplitude, is taken for a point
 FURTHER_TEST = 2.0  # the price of a further test: it then adds e⁻² to the false alarms
 # A point's power over that beside it: in unknown clutter, in learnt clutter, and once it has been admitted.
 # Clutter with a correlation of 0.9 between neighbouring channels has about 4, and with 0.98 about 20.

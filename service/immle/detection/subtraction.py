@@ -5,7 +5,7 @@ import numpy as np
 from immle._compile import subkernel
 from immle._types import ComplexArray
 from immle.detection.cube import Cube
-from immle.detection.significance import POINT, Detector
+from immle.detection.significance import CLEAN_SHARE, POINT, Detector
 from immle.fit.gauss_newton import Fit
 from immle.fit.nuisance import add_posterior_draw, no_components, whiten, whiten_one
 from immle.fit.problem import DOPPLER, Problem, Targets
@@ -33,7 +33,8 @@ def write_echoes(problem: Problem, detector: Detector, fit: Fit, cube: Cube, ech
     for j in range(len(targets)):
         target = targets[j]
         is_sharp = (
-            target.error < 0.25 * detector.worst_error and target.margin > 2.0 * detector.thresholds.line
+            target.error < CLEAN_SHARE * detector.worst_error
+            and target.margin > 2.0 * detector.thresholds.line
         )
         is_spread[j] = detector.lone and _is_spread_point(problem, detector, targets, j)
         is_clean = is_spread[j] or (new < 3 and (is_sharp or not (target.fluctuation or target.error)))
@@ -93,7 +94,9 @@ def _is_same_point(problem: Problem, targets: Targets, j: int, other: int) -> bo
 @subkernel
 def _is_clean_line(detector: Detector, targets: Targets, j: int) -> bool:
     return bool(
-        targets[j].is_line and targets[j].margin >= 0.0 and targets[j].error < 0.25 * detector.worst_error
+        targets[j].is_line
+        and targets[j].margin >= 0.0
+        and targets[j].error < CLEAN_SHARE * detector.worst_error
     )
 
 

@@ -10,7 +10,7 @@ from immle._types import IntArray, reader_of
 from immle.array.directions import Direction, direction_of
 from immle.clutter import tail
 from immle.clutter.model import Model
-from immle.detection.significance import POINT
+from immle.detection.significance import CLEAN_SHARE, POINT, WORST_ERROR
 from immle.fit.problem import DOPPLER, TARGET
 from immle.radar import Radar
 from immle.results import Target
@@ -25,7 +25,7 @@ _YOUNG = 8  # CPIs, before which a lone cell does not know how far its clutter's
 _each_of = reader_of(
     TARGET,
     *("cell", "place", "amplitude", "variance", "covariance", "power", "gain", "beam", "beam_freedom"),
-    *("is_line", "significance", "clutter_class"),
+    *("is_line", "significance", "clutter_class", "error"),
 )
 
 
@@ -73,8 +73,13 @@ def _likeliest(scan: Scan, count: int) -> IntArray:
 
 
 def _is_doubtful(scan: Scan, model: Model, fitted: Any) -> bool:
-    """Return whether a target is within the clutter's Doppler spectrum, and no stronger than its bursts."""
+    """Return whether a target is within the clutter's Doppler spectrum, and no stronger than its bursts.
+
+    Until a lone cell knows that spectrum, its peaks pass at any strength. But they fit a point badly.
+    """
     plan = scan.plan
+    if plan.lone and model.status.age < _YOUNG and fitted.error > CLEAN_SHARE * WORST_ERROR:
+        return not scan.cube.steady[fitted.cell]
     if model.is_white or fitted.significance > _CERTAIN_IN_CLUTTER * plan.thresholds.line:
         return False
     is_within = fitted.clutter_class >= tail.CLEAR_CLASSES or _is_rough(plan, model)

@@ -26,7 +26,7 @@ GATE_SQ = 6.0**2
 _TENTATIVE_COST, _COST_PER_MISS, UNPAIRED_COST = 20.0, 2.0, 100.0
 _DOPPLER_JUMPS = 0.02  # the share of CPIs in which a target's Doppler is taken to jump anywhere
 NEW_DOPPLER_STEP, _LEAST_DOPPLER_STEP = 0.02, 0.003
-_DOUBTFUL_HIT = 0.35  # so nine confirm a track by default; bursts of IPIX sea clutter last up to six CPIs
+_DOUBTFUL_HIT = 0.35  # so nine confirm a track by default; most bursts of IPIX sea clutter are shorter
 
 _FIELDS = [field.name for field in fields(Track)]
 _RANGE_BIN = _FIELDS[2:].index("range_bin")

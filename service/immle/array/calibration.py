@@ -9,9 +9,7 @@ from immle._types import ComplexArray
 from immle.array.screening import corrected
 from immle.radar import Radar
 
-_LEAST_DOMINANCE_DB = (
-    6.0  # the principal eigenvalue's least lead; with less, it is a blend of several returns
-)
+_LEAST_DOMINANCE_DB = 6.0  # the principal eigenvalue's lead; with less, it is a blend of several returns
 _DEAD_CHANNEL_DB = -40.0  # as in `screening`
 
 

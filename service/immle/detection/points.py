@@ -2,7 +2,7 @@
 
 With V = [a, its derivatives scaled to a's length], (VᴴΣ⁻¹V)⁻¹ holds the power from a and the covariance of
 what lies just beside it, once all other directions are nulled. A peak's sharpness is that power over the
-covariance's largest eigenvalue, so a ridge is blunt whichever way it runs.
+covariance's largest eigenvalue, so a ridge is no point whichever way it runs.
 """
 
 from typing import NamedTuple, Self

@@ -49,7 +49,7 @@ def verdict_on(
     lone: bool,
     learnt: bool,
 ) -> Verdict:
-    """Judge the targets along range. Until the clutter is `learnt`, only what a plain CFAR finds is a thing.
+    """Compare the targets along range. Until clutter is `learnt`, only what a plain CFAR finds is a thing.
 
     A return that is no point or no line passes if it is isolated in range or steady. A thing is a target that
     was there in the last CPI too, or one where the model has no clutter; the others may be the clutter's own.

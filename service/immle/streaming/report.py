@@ -63,7 +63,7 @@ def _likeliest(scan: Scan, count: int) -> IntArray:
     if not _is_rough(plan, scan.used[min(scan.used)]):  # or any wave would pass for a fluctuating point
         significance = np.maximum(significance, targets["significance"])
     certain = reported & (significance > needed)
-    if plan.lone:  # with a count, a blunt fluctuation passes too
+    if plan.lone:  # with a count, a fluctuation that is spread in angle passes too
         certain &= targets["is_line"] | (targets["beam"] > POINT * targets["beside"])
         certain &= targets["shared_beam"] < targets["power"]  # or it may be part of a stronger one's wave
     forced = cube.fewest

@@ -45,9 +45,18 @@ def test_sea_clutter_alone_gives_few_false_targets_and_no_track(captures):
     assert_within_limits(list(stream.sea_alone(SEA_CPIS, 0, captures / "ipix" / "hi.npy")), 2)
 
 
-@pytest.mark.xfail(strict=True, reason="one burst gives 7 false targets in 300 CPIs, where 6 are allowed")
-def test_sea_clutter_alone_holds_the_rate_over_a_shorter_run(captures):
-    assert_within_limits([next(stream.sea_alone(CPIS, 0, captures / "ipix" / "hi.npy"))], 1)
+@pytest.fixture(scope="module")
+def shorter_sea(captures):
+    return list(stream.sea_alone(CPIS, 0, captures / "ipix" / "hi.npy"))
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="a burst gives 7 false targets; 6 are allowed")
+def test_a_shorter_run_of_sea_clutter_gives_few_false_targets(shorter_sea):
+    assert_within_limits(shorter_sea[:1], 1)
+
+
+def test_a_shorter_run_of_sea_clutter_confirms_no_track(shorter_sea):
+    assert_within_limits(shorter_sea[1:], 1)
 
 
 @pytest.mark.parametrize("seed", [5, 20])
